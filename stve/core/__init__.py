@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: the estimator, the filter and the baselines."""

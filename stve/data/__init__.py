@@ -1,0 +1,1 @@
+"""From files and feeds to daily tables, and the store that keeps them."""

@@ -1,0 +1,1 @@
+"""Features, models, backtests, scores and the retraining policy."""

@@ -1,0 +1,1 @@
+"""The steps of a daily run over a workspace, free of any orchestrator."""
