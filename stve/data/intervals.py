@@ -1,0 +1,116 @@
+"""Readings of many series as flat arrays, and their arrangement into local days."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stve.data.local_days import DAY, midnights
+
+# Whole series are worked on in blocks of about this many readings, which stay in the processor's cache.
+_BLOCK = 200_000
+
+
+class Intervals(NamedTuple):
+    series: np.ndarray  # an integer code
+    start: np.ndarray  # seconds since 1970, UTC
+    seconds: np.ndarray
+    value: np.ndarray
+
+    def take(self, rows: np.ndarray | slice) -> "Intervals":
+        return Intervals(*(column[rows] for column in self))
+
+
+class Days(NamedTuple):
+    """Sorted readings that do not overlap, grouped by series and local day."""
+
+    readings: Intervals
+    first: np.ndarray  # each group's first reading
+    last: np.ndarray
+    day: np.ndarray  # days since 1970
+    opens: np.ndarray  # the instant at which the day begins
+    closes: np.ndarray
+    conflict: np.ndarray  # whether the source gave two values for one interval
+
+    @property
+    def series(self) -> np.ndarray:
+        return self.readings.series[self.first]
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.last - self.first + 1
+
+    def total(self, per_reading: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(per_reading, self.first, dtype=np.float64)
+
+    def lowest(self) -> np.ndarray:
+        return np.minimum.reduceat(self.readings.value, self.first)
+
+    def highest(self) -> np.ndarray:
+        return np.maximum.reduceat(self.readings.value, self.first)
+
+
+def run_starts(*keys: np.ndarray) -> np.ndarray:
+    """True where any of the keys differs from the row before."""
+    starts = np.zeros(len(keys[0]), dtype=bool)
+    starts[:1] = True
+    for key in keys:
+        starts[1:] |= key[1:] != key[:-1]
+    return starts
+
+
+def series_blocks(series: np.ndarray) -> Iterator[np.ndarray]:
+    """Row numbers in blocks of whole series; within a series the rows keep their order."""
+    # numpy sorts 16-bit keys by radix, in linear time.
+    order = np.argsort(series.astype(np.uint16) if series.max() < 2**16 else series, kind="stable")
+    ends = np.cumsum(np.bincount(series))
+    cuts = np.unique(ends[np.searchsorted(ends, np.arange(_BLOCK, len(series), _BLOCK))])
+    yield from (rows for rows in np.split(order, cuts) if len(rows))
+
+
+def in_days(readings: Intervals, timezone: str | None) -> Iterator[Days]:
+    """Group readings, which must all have a value, by series and local day."""
+    first_day = int(readings.start.min()) // DAY - 1
+    edges = midnights(first_day, int(readings.start.max() + readings.seconds.max()) // DAY + 1, timezone)
+    for rows in series_blocks(readings.series):
+        block, conflict = _without_overlaps(_sorted(readings.take(rows)))
+        block, source, day = _cut_at_midnight(block, edges)
+        first = np.flatnonzero(run_starts(block.series, day))
+        last = np.r_[first[1:], len(day)] - 1
+        day, conflict = day[first], np.logical_or.reduceat(conflict[source], first)
+        yield Days(block, first, last, day + first_day, edges[day], edges[day + 1], conflict)
+
+
+def _sorted(block: Intervals) -> Intervals:
+    if np.all((np.diff(block.start) > 0) | (np.diff(block.series) != 0)):
+        return block
+    return block.take(np.lexsort((-block.seconds, block.start, block.series)))
+
+
+def _without_overlaps(block: Intervals) -> tuple[Intervals, np.ndarray]:
+    """End each reading where the next begins: a duplicate counts once, and a finer resolution wins."""
+    room = np.where(np.diff(block.series) == 0, np.diff(block.start), block.seconds[:-1])
+    conflict = np.zeros(len(block.start), dtype=bool)
+    if np.all(room >= block.seconds[:-1]):
+        return block, conflict
+    twins = (room == 0) & (np.diff(block.seconds) == 0)
+    conflict[1:] = twins & ~np.isclose(block.value[1:], block.value[:-1], rtol=1e-9, atol=0)
+    seconds = np.r_[np.minimum(block.seconds[:-1], room), block.seconds[-1]]
+    kept = np.flatnonzero(seconds > 0)
+    return block._replace(seconds=seconds).take(kept), np.logical_or.reduceat(
+        conflict, np.r_[0, kept[:-1] + 1]
+    )
+
+
+def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, np.ndarray | slice, np.ndarray]:
+    """The pieces, the reading that each came from, and its day as an index into `edges`."""
+    day = np.searchsorted(edges, block.start, side="right") - 1
+    end = block.start + block.seconds
+    if np.all(end <= edges[day + 1]):
+        return block, slice(None), day
+    pieces = np.searchsorted(edges, end, side="left") - day
+    source = np.repeat(np.arange(len(day)), pieces)
+    day = day[source] + np.arange(len(source)) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+    start = np.maximum(block.start[source], edges[day])
+    seconds = np.minimum(end[source], edges[day + 1]) - start
+    return Intervals(block.series[source], start, seconds, block.value[source]), source, day
