@@ -4,6 +4,7 @@ import logging
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from time import monotonic, sleep
 from typing import Any, NamedTuple, TypeVar
@@ -26,6 +27,7 @@ _MALFORMED = (ValueError, LookupError, TypeError, AttributeError, SyntaxError, O
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
+_trust = cache(httpx.create_ssl_context)  # reading the certificates takes longer than most requests
 
 
 class Service(NamedTuple):
@@ -74,7 +76,7 @@ class Service(NamedTuple):
 
 @contextmanager
 def connect(name: str, key: str = "") -> Iterator[Service]:
-    with httpx.Client(timeout=TIMEOUT, follow_redirects=True, max_redirects=5) as client:
+    with httpx.Client(timeout=TIMEOUT, verify=_trust(), follow_redirects=True, max_redirects=5) as client:
         yield Service(client, name, key)
 
 

@@ -62,4 +62,5 @@ def _validated(text: str, table: dict[str, Any], start: date) -> FeedSettings:
         return TypeAdapter(FeedSettings).validate_python(table | {"start": start})
     except ValidationError as error:
         problem = error.errors()[0]
-        raise ConfigError(f"--feed {text}: {problem['loc'][1]}: {problem['msg']}") from None
+        cause = problem["msg"].removeprefix("Value error, ")
+        raise ConfigError(f"--feed {text}: {problem['loc'][1]}: {cause}") from None

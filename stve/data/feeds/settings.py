@@ -32,6 +32,12 @@ def _variable_name(name: str) -> str:
     return name
 
 
+def _eic_code(code: str) -> str:
+    if not re.fullmatch(r"[A-Z0-9-]{16}", code):
+        raise ValueError("must be a 16-character EIC code, such as 10YFR-RTE------C for France")
+    return code
+
+
 def _known_timezone(name: str) -> str:
     from stve.data.local_days import parse_timezone  # brings pandas
 
@@ -80,7 +86,9 @@ class EntsoeFeed(_Feed):
     """Actual total load of a European bidding zone, control area or country."""
 
     kind: Literal["entsoe"] = "entsoe"
-    area: str = Field(pattern=r"^[A-Z0-9-]{16}$", description="An EIC code, such as 10YFR-RTE------C.")
+    area: Annotated[str, AfterValidator(_eic_code)] = Field(
+        description="An EIC code, such as 10YFR-RTE------C."
+    )
     zone: str | None = Field(None, min_length=1, description="The name to store it under; default: the code.")
     key_env: VariableName = Field(
         "ENTSOE_API_KEY", description="The environment variable that holds the token."
