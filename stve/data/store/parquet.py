@@ -1,0 +1,75 @@
+"""One Parquet file of a table, to and from a data frame."""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from stve.data.store.tables import Table
+from stve.errors import StoreError
+
+Where = Mapping[str, Collection[str] | Collection[int]]
+
+
+def to_arrow(table: Table, frame: pd.DataFrame) -> pa.Table:
+    schema = table.schema
+    arrays = []
+    for field in schema:
+        array = pa.array(frame[field.name], from_pandas=True)
+        if field.type == pa.date32():
+            array = array.cast(pa.int32())
+        arrays.append(array.cast(field.type) if len(array) else pa.array([], field.type))
+    return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def to_frame(table: Table, rows: pa.Table) -> pd.DataFrame:
+    columns = {}
+    for name in rows.column_names:
+        column = rows[name]
+        if table.columns[name] == "day":
+            column = column.cast(pa.int32())
+        elif table.columns[name] == "day?":
+            column = column.cast(pa.int32()).cast(pa.float64())
+        columns[name] = column
+    return pa.table(columns).to_pandas()
+
+
+def read_file(table: Table, path: Path, columns: Sequence[str] | None, where: Where) -> pa.Table:
+    wanted = list(columns or table.columns)
+    try:
+        with pq.ParquetFile(path) as file:
+            rows = file.read(list(dict.fromkeys([*wanted, *where])))
+    except (pa.ArrowException, OSError) as error:
+        raise StoreError(f"{path}: cannot be read ({error}); restore it from a backup") from error
+    for name, values in where.items():
+        column = rows[name].cast(pa.int32()) if table.columns[name] == "day" else rows[name]
+        rows = rows.filter(pc.is_in(column, pa.array(list(values), column.type)))
+    return rows.select(wanted)
+
+
+def write_file(table: Table, rows: pa.Table, path: Path) -> None:
+    # Measurements neither repeat nor compress; trying costs more than the write.
+    repetitive = [name for name, kind in table.columns.items() if kind in ("day", "text", "int")]
+    codecs = {name: "none" if kind == "bytes" else "snappy" for name, kind in table.columns.items()}
+    statistics = [table.day_column] if table.day_column else False
+    pq.write_table(rows, path, use_dictionary=repetitive, compression=codecs, write_statistics=statistics)
+
+
+def days_of(table: Table, rows: pa.Table) -> np.ndarray:
+    return rows[table.day_column].cast(pa.int32()).to_numpy()
+
+
+def without_keys(table: Table, rows: pa.Table, others: pa.Table) -> pa.Table:
+    """The rows whose key is not in `others`, in their order."""
+    if not len(rows) or not len(others):
+        return rows
+    if table.day_column and days_of(table, rows).max() < days_of(table, others).min():
+        return rows
+    keys = list(table.key)
+    numbered = rows.select(keys).append_column("row", pa.array(np.arange(len(rows))))
+    kept = numbered.join(others.select(keys), keys, join_type="left anti")["row"].to_numpy()
+    return rows.take(np.sort(kept))

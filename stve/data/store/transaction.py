@@ -1,0 +1,105 @@
+"""A set of changes to the store that happens whole or not at all."""
+
+import json
+from datetime import date
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from stve.data.days import to_date, to_day
+from stve.data.store import parquet
+from stve.data.store.journal import STAGING
+from stve.data.store.tables import FORMAT, Table
+
+# Files fill up to this size, which bounds both their number and what a daily run rewrites.
+FILE_ROWS = 400_000
+_WHOLE = "all.parquet"
+
+
+def first_day_of(path: Path) -> int:
+    return to_day(date.fromisoformat(path.stem))
+
+
+class Transaction:
+    """Stages new files. Reads do not see them until the commit, so change each table once."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._changed: set[str] = set()
+        self.moves: dict[str, str | None] = {}
+
+    def upsert(self, table: Table, frame: pd.DataFrame) -> None:
+        """Add rows, replacing any with the same key."""
+        if frame.empty:
+            return
+        self._claim(table)
+        files = sorted((self._root / table.name).glob("*.parquet"))
+        if table.day_column is None:
+            rows = parquet.to_arrow(table, frame)
+            if files:
+                kept = parquet.without_keys(table, parquet.read_file(table, files[0], None, {}), rows)
+                rows = pa.concat_tables([kept, rows])
+            self._stage(table, rows, _WHOLE)
+            return
+        starts = [first_day_of(path) for path in files]
+        slots = np.maximum(np.searchsorted(starts, frame[table.day_column], side="right") - 1, 0)
+        for slot in np.unique(slots):
+            inside = slots == slot
+            self._merge(table, files[slot] if files else None, frame if inside.all() else frame[inside])
+
+    def replace(self, table: Table, frame: pd.DataFrame) -> None:
+        """Make `frame` the whole content of a table that is not split by day."""
+        self._claim(table)
+        self._stage(table, parquet.to_arrow(table, frame), _WHOLE)
+
+    def put_document(self, name: str, content: dict[str, Any]) -> None:
+        text = json.dumps({"format": FORMAT, **content}, indent=1, sort_keys=True)
+        self._draft(f"{name}.json").write_text(text, encoding="utf-8")
+
+    def _merge(self, table: Table, path: Path | None, frame: pd.DataFrame) -> None:
+        days = frame[table.day_column].to_numpy()
+        stored = table.schema.empty_table()
+        if path is not None and not _is_closed(table, path, days):
+            stored = parquet.read_file(table, path, None, {})
+            self.moves[f"{table.name}/{path.name}"] = None
+        stored_days = parquet.days_of(table, stored)
+        order = np.argsort(days, kind="stable")
+        days = days[order]
+        for bounds in _day_ranges(np.concatenate([stored_days, days])):
+            new = parquet.to_arrow(table, frame.take(order[slice(*days.searchsorted(bounds))]))
+            old = stored[slice(*stored_days.searchsorted(bounds))]
+            rows = pa.concat_tables([parquet.without_keys(table, old, new), new])
+            if (np.diff(parquet.days_of(table, rows)) < 0).any():
+                rows = rows.sort_by(table.day_column)
+            self._stage(table, rows, f"{to_date(bounds[0])}.parquet")
+
+    def _claim(self, table: Table) -> None:
+        if table.name in self._changed:
+            raise RuntimeError(f"table {table.name} was changed twice in one transaction")
+        self._changed.add(table.name)
+
+    def _stage(self, table: Table, rows: pa.Table, name: str) -> None:
+        parquet.write_file(table, rows, self._draft(f"{table.name}/{name}"))
+
+    def _draft(self, target: str) -> Path:
+        staged = self.moves[target] = target.replace("/", "-") + ".new"
+        (self._root / STAGING).mkdir(exist_ok=True)
+        return self._root / STAGING / staged
+
+
+def _is_closed(table: Table, path: Path, days: np.ndarray) -> bool:
+    """Whether new rows come after a file that is full enough to be left alone."""
+    stored = parquet.days_of(table, parquet.read_file(table, path, table.key[:1], {}))
+    return bool(stored[-1] < days.min() and len(stored) > max(FILE_ROWS - len(days), FILE_ROWS // 2))
+
+
+def _day_ranges(days: np.ndarray) -> list[tuple[int, int]]:
+    """Half-open ranges of whole days, as few as hold about FILE_ROWS rows each, all of similar size."""
+    first, parts = int(days.min()), -(-len(days) // FILE_ROWS)
+    rows_through = np.cumsum(np.bincount(days - first))
+    starts = first + np.unique(rows_through.searchsorted(np.arange(parts) * len(days) // parts, side="right"))
+    return list(pairwise([*map(int, starts), int(days.max()) + 1]))
