@@ -1,40 +1,150 @@
-"""Files to daily tables."""
+"""Reads files from end to end: cells, layout, readings, days."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
-from stve.data.daily import LOAD_COLUMNS, TEMPERATURE_COLUMNS, Daily
+from stve.data.daily import Daily
+from stve.data.days import to_date
+from stve.data.local_days import DAY, utc_offsets
 from stve.data.quality import DEFAULT_QUALITY, QualitySettings
+from stve.data.reading import vocabulary
+from stve.data.reading.assembly import assemble
+from stve.data.reading.batches import Batch, place_in_time
+from stve.data.reading.delimited import read_delimited
+from stve.data.reading.layout import Layout, find_layout
+from stve.data.reading.measures import read_measures
+from stve.data.reading.naming import name_series, rank_spans
 from stve.data.reading.options import ReadOptions
+from stve.data.reading.reshaping import stack_alike
+from stve.data.reading.table import NothingToRead, Origin, Table
+from stve.data.reading.typed_files import read_parquet, read_workbook
+from stve.data.reading.unpacking import Source, Unpacker
+from stve.errors import InputError
+
+# For each file, by its position, why parts of it were passed over.
+Skipped = dict[int, list[NothingToRead]]
 
 
 @dataclass(frozen=True)
 class FileReading:
-    daily: Daily
-    spans: dict[Path, tuple[date, date]]
+    daily: Daily  # not yet screened from day to day; names and flags are categorical
+    spans: dict[Path, tuple[date, date]]  # the first and last day that each file touches
 
 
 def read_files(
     paths: Sequence[Path], options: ReadOptions, quality: QualitySettings = DEFAULT_QUALITY
 ) -> FileReading:
-    """Read tidy daily files."""
-    frames = {
-        path: pd.read_csv(path, dtype={"zone": str, "station": str}, parse_dates=["date"]) for path in paths
-    }
-    rows = pd.concat(frames.values()).rename(columns={"station": "zone"})
-    rows = rows.drop_duplicates(["date", "zone"], keep="last").assign(hours=24.0, flag="")
-    tables = {}
-    if "load" in rows and options.holds != "temperature":
-        load = rows.dropna(subset="load").assign(raw_load=lambda table: table["load"])
-        tables["load"] = load[list(LOAD_COLUMNS)].astype(LOAD_COLUMNS)
-    if "temperature" in rows:
-        weather = rows.dropna(subset="temperature").rename(columns={"zone": "station"})
-        weather = weather.reindex(columns=list(TEMPERATURE_COLUMNS), fill_value=np.nan)
-        tables["temperature"] = weather.astype(TEMPERATURE_COLUMNS)
-    spans = {path: (frame["date"].min().date(), frame["date"].max().date()) for path, frame in frames.items()}
-    return FileReading(Daily(**tables), spans)
+    """The daily figures of `paths`, read as one source. Where files overlap, the later in the list wins."""
+    if not paths:
+        return FileReading(Daily(), {})
+    batches, origins, notes = _batches(paths, options)
+    pa.default_memory_pool().release_unused()
+    spans = {paths[file]: span for file, span in _spans(batches, origins).items()}
+    return FileReading(assemble(name_series(batches, origins, options.zone), quality, notes), spans)
+
+
+def _batches(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Batch], list[Origin], list[str]]:
+    skipped: Skipped = {file: [] for file in range(len(paths))}
+    tables = [
+        table
+        for file, path in enumerate(paths)
+        for table in _tables(Path(path), file, options, skipped[file])
+    ]
+    origins = [table.origins[0]._replace(rank=rank) for rank, table in enumerate(tables)]
+    for table, origin in zip(tables, origins, strict=True):
+        table.origins = [origin]
+    batches, notes, read = [], [], set()
+    for layout in _layouts(stack_alike(tables), options, skipped):
+        try:
+            batches += place_in_time(layout, read_measures(layout, options), options)
+        except NothingToRead as reason:
+            _skip(layout.table, reason, skipped)
+            continue
+        notes += [f"{layout.table.label}: {note}" for note in dict.fromkeys(layout.table.notes)]
+        read |= {origin.file for origin in layout.table.origins}
+    for file in sorted(set(skipped) - read):
+        raise (
+            skipped[file][-1] if skipped[file] else InputError(f"{paths[file]} holds no table (see --sheet)")
+        )
+    reasons = dict.fromkeys(str(reason) for found in skipped.values() for reason in found)
+    return batches, origins, notes + [f"Passed over {reason}." for reason in list(reasons)[:10]]
+
+
+def _tables(path: Path, file: int, options: ReadOptions, skipped: list[NothingToRead]) -> Iterator[Table]:
+    with tempfile.TemporaryDirectory(prefix="stve-") as scratch:
+        for source in Unpacker(path, Path(scratch)).sources():
+            try:
+                found = _source_tables(source, file, options, Path(scratch))
+            except NothingToRead as reason:
+                found = [reason]
+            skipped += [item for item in found if isinstance(item, NothingToRead)]
+            yield from (item for item in found if isinstance(item, Table))
+
+
+def _source_tables(
+    source: Source, file: int, options: ReadOptions, scratch: Path
+) -> list[Table | NothingToRead]:
+    if source.kind == "workbook":
+        return list(read_workbook(source, file, options.sheet))
+    if source.member and options.sheet and options.sheet not in (source.member, source.part):
+        return []
+    return [
+        read_parquet(source, file)
+        if source.kind == "parquet"
+        else read_delimited(source, file, options, scratch)
+    ]
+
+
+def _layouts(tables: list[Table], options: ReadOptions, skipped: Skipped) -> list[Layout]:
+    layouts = []
+    for table in tables:
+        try:
+            layouts.append(find_layout(table, options))
+        except NothingToRead as reason:
+            _skip(table, reason, skipped)
+    # Beside tables that say what they hold, a sheet of forecasts or a list of instruments is not data.
+    best: dict[int, int] = {}
+    for layout in layouts:
+        for origin in layout.table.origins:
+            best[origin.file] = max(best.get(origin.file, 0), _standing(layout))
+    kept = [
+        layout
+        for layout in layouts
+        if any(_standing(layout) == best[origin.file] for origin in layout.table.origins)
+    ]
+    for layout in (layout for layout in layouts if not any(layout is other for other in kept)):
+        reason = NothingToRead(
+            f"{layout.table.label}: it does not seem to hold measurements (--sheet reads it alone)"
+        )
+        _skip(layout.table, reason, skipped)
+    return kept
+
+
+def _standing(layout: Layout) -> int:
+    if vocabulary.NOT_LOAD.occur_in(layout.table.origins[0].part):
+        return 0
+    is_member = layout.table.separator is not None
+    return 1 if is_member and all(pick.guessed for pick, _ in layout.picks) else 2
+
+
+def _skip(table: Table, reason: NothingToRead, skipped: Skipped) -> None:
+    for file in {origin.file for origin in table.origins}:
+        skipped[file].append(reason)
+
+
+def _spans(batches: list[Batch], origins: list[Origin]) -> dict[int, tuple[date, date]]:
+    days: dict[int, list[int]] = {}
+    for batch in batches:
+        found = rank_spans(batch)
+        ends = np.array(list(found.values())).ravel()
+        if batch.seconds is not None:
+            ends = (ends + utc_offsets(ends, next(filter(None, batch.calendars), None))) // DAY
+        for rank, span in zip(found, ends.reshape(-1, 2).tolist(), strict=True):
+            days.setdefault(origins[rank].file, []).extend(span)
+    return {file: (to_date(min(found)), to_date(max(found))) for file, found in sorted(days.items())}

@@ -1,0 +1,111 @@
+"""Reading files against pandas.read_csv: `python -m benchmarks.ingest`.
+
+Each measurement runs in a process of its own, after its imports, so that the peak memory is its own too.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from stve.data.quality import screen_load
+from stve.data.reading import ReadOptions, read_files
+
+TIMEZONE = "Europe/Paris"
+
+
+class Cost(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    total: float  # of the load, to show that both read the same
+
+
+def write_hourly(path: Path, years: float, zones: int) -> int:
+    """One row per hour and zone, on a local clock with its skipped and repeated hours."""
+    hours = pd.date_range("2015-01-01", periods=int(years * 365.25) * 24, freq="h", tz=TIMEZONE)
+    hours = hours[hours < hours[-1].normalize()]
+    shape = 1 + 0.2 * np.sin(np.arange(len(hours)) * 2 * np.pi / 24)
+    load = shape[:, None] * np.random.default_rng(0).normal(1000, 30, (len(hours), zones))
+    return _write(path, "timestamp", hours.tz_localize(None).astype(str), {"load": load})
+
+
+def write_daily(path: Path, days: int, zones: int) -> int:
+    random = np.random.default_rng(0)
+    values = {
+        "load": random.normal(1000, 30, (days, zones)),
+        "temperature": random.normal(12, 6, (days, zones)),
+    }
+    return _write(path, "date", pd.date_range("2020-01-01", periods=days).astype(str), values)
+
+
+def _write(path: Path, name: str, times: pd.Index, values: dict[str, np.ndarray]) -> int:
+    count, zones = values["load"].shape
+    keys = {
+        name: pa.array(times).take(np.repeat(np.arange(count), zones)),
+        "zone": pa.array([f"Z{zone:05}" for zone in range(zones)]).take(np.tile(np.arange(zones), count)),
+    }
+    table = pa.table(keys | {column: value.ravel().round(2) for column, value in values.items()})
+    pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return count * zones
+
+
+def with_pandas(path: Path) -> float:
+    return pd.read_csv(path)["load"].sum()
+
+
+def with_stve(path: Path) -> float:
+    return screen_load(read_files([path], ReadOptions(timezone=TIMEZONE)).daily.load)["load"].sum()
+
+
+def _measure(read: Callable[[Path], float], path: Path) -> Cost:
+    wall, cpu = time.perf_counter(), time.process_time()
+    total = read(path)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Cost(time.perf_counter() - wall, time.process_time() - cpu, peak, total)
+
+
+def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def compare(title: str, write: Callable[..., int], size: float, zones: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "load.csv"
+        rows = _apart(write, path, size, zones)
+        rival, ours = _apart(_measure, with_pandas, path), _apart(_measure, with_stve, path)
+    if not np.isclose(ours.total, rival.total, rtol=1e-9):
+        sys.exit(f"{title}: stve read a total of {ours.total}, but the file holds {rival.total}")
+    print(
+        f"{title:<32}{rows:>12,}{rival.seconds:>10.2f}{ours.seconds:>8.2f}{ours.seconds / rival.seconds:>7.2f}"
+        f"{ours.cpu_seconds / rival.cpu_seconds:>11.2f}{ours.cpu_seconds / rows * 1e9:>12.0f}{ours.megabytes:>9.0f}",
+        flush=True,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=1.0, help="fraction of the full number of zones")
+    scale = parser.parse_args().scale
+    print("Target: 10 years of 100 zones in at most 3 times pandas' time and 2,000 MB, linear up to there.")
+    print(f"{'file':<32}{'rows':>12}  pandas s  stve s  ratio  CPU ratio  CPU ns/row  peak MB")
+    zones, feeders = round(100 * scale), round(10_000 * scale)
+    for years in (2.5, 5, 10):
+        compare(f"hourly, {zones} zones, {years} years", write_hourly, years, zones)
+    compare(f"daily, {feeders:,} zones, 4 years", write_daily, 1461, feeders)
+
+
+if __name__ == "__main__":
+    main()

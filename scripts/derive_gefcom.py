@@ -1,0 +1,45 @@
+"""Derive the daily GEFCom2012 figures that the package ships from the competition's hourly files.
+
+    python scripts/derive_gefcom.py FOLDER
+
+FOLDER holds Load_history.csv and temperature_history.csv.
+"""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+
+from stve.data.gefcom import LOAD_FILE, TEMPERATURE_FILE
+from stve.data.reading import ReadOptions, read_files
+
+
+def daily_load(folder: Path) -> pd.DataFrame:
+    days = read_files([folder / "Load_history.csv"], ReadOptions(unit="kW")).daily.load
+    whole = days[days["flag"] != "partial"]
+    # Outage days stay as measured, as they are in the paper's experiment. Whole kWh need three decimals.
+    return _in_order(whole[["date", "zone"]].assign(load=whole["raw_load"].round(3)), "zone")
+
+
+def daily_temperature(folder: Path) -> pd.DataFrame:
+    options = ReadOptions(holds="temperature", temperature_unit="F")
+    days = read_files([folder / "temperature_history.csv"], options).daily.temperature
+    digits = {"temperature": 8, "temperature_min": 2, "temperature_max": 2}
+    return _in_order(days.dropna(subset="temperature")[["date", "station", *digits]].round(digits), "station")
+
+
+def _in_order(table: pd.DataFrame, key: str) -> pd.DataFrame:
+    return table.astype({key: int}).sort_values([key, "date"], ignore_index=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    for table, target in ((daily_load(folder), LOAD_FILE), (daily_temperature(folder), TEMPERATURE_FILE)):
+        table.to_csv(target, index=False, lineterminator="\n", compression={"method": "gzip", "mtime": 0})
+        print(f"{target.name}: {len(table):,} rows")
+
+
+if __name__ == "__main__":
+    main()

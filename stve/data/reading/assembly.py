@@ -1,0 +1,180 @@
+"""From batches of readings to the daily tables."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stve.data.aggregate import FLAGS, load_days, temperature_days
+from stve.data.daily import LOAD_COLUMNS, REGRESSOR_COLUMNS, TEMPERATURE_COLUMNS, Daily, empty_table
+from stve.data.intervals import Intervals, in_days
+from stve.data.local_days import DAY, day_hours
+from stve.data.quality import QualitySettings
+from stve.data.reading.batches import Batch
+from stve.data.reading.joining import join
+from stve.data.reading.value_columns import LOAD, MAXIMUM, MINIMUM, REGRESSOR, TEMPERATURE
+from stve.data.reading.zone_search import zone_with_day_lengths
+
+
+def assemble(batches: list[Batch], quality: QualitySettings, notes: list[str]) -> Daily:
+    def of(*quantities: str) -> list[Batch]:
+        return [batch for batch in batches if batch.quantity in quantities]
+
+    batches = [_as_daily_figures(batch) if batch.seconds is None else batch for batch in batches]
+    zones = Counter(zone for batch in of(LOAD) or batches for zone in batch.calendars if zone)
+    if zones:
+        notes.append(f"Days are calendar days in {', '.join(sorted(zones))} (--timezone sets the zone).")
+    load = _quantity_table(of(LOAD), LOAD_COLUMNS, quality, notes)
+    temperature = _temperature(of(TEMPERATURE), of(MINIMUM), of(MAXIMUM), quality, notes)
+    if (load["flag"] == "conflict").any():
+        notes.append(
+            "Some times have two different values; if these are separate series, see --zone-column and --where."
+        )
+    timezone = next((zone for zone, _ in zones.most_common() if not zone.startswith(("UTC", "+", "-"))), None)
+    return Daily(
+        load, temperature, regressors=_regressors(of(REGRESSOR), notes), timezone=timezone, notes=tuple(notes)
+    )
+
+
+def _as_daily_figures(batch: Batch) -> Batch:
+    """With each day's hours, and load as energy where its unit is known."""
+    zone = batch.calendars[0]
+    if batch.hours is not None and np.all(np.abs(batch.hours - 24) <= 2):
+        hours = batch.hours
+        if (hours != 24).any():
+            zone = zone or zone_with_day_lengths(
+                batch.start[batch.series == batch.series[0]], hours[batch.series == batch.series[0]]
+            )
+    else:
+        # A figure without a unit may be a mean, in which a short day does not show.
+        zone = None if batch.quantity == LOAD and batch.unit is None else zone
+        hours = day_hours(batch.start, zone) if zone else np.broadcast_to(24.0, len(batch.start))
+    value = batch.value * hours if batch.unit == "MW" else batch.value
+    return replace(batch, value=value, hours=hours, calendars=[zone] * len(batch.names))
+
+
+def _quantity_table(
+    batches: list[Batch], columns: dict[str, str], quality: QualitySettings, notes: list[str]
+) -> pd.DataFrame:
+    key = list(columns)[1]
+    groups = [[batch for batch in batches if (batch.seconds is None) == daily] for daily in (True, False)]
+    tables = []
+    for group in sorted(filter(None, groups), key=lambda group: max(batch.rank.max() for batch in group)):
+        batch = join(group, notes)
+        tables += [_from_daily(batch, columns)] if batch.seconds is None else _aggregated(batch, quality)
+    if len(tables) != 1:
+        table = pd.concat([empty_table(columns), *tables]).drop_duplicates(["date", key], keep="last")
+        tables = [table.astype(columns).astype({key: "category", "flag": "category"}).reset_index(drop=True)]
+    table = tables[0]
+    used = np.bincount(table[key].array.codes, minlength=len(table[key].cat.categories)) > 0
+    return table if used.all() else table.assign(**{key: table[key].cat.remove_unused_categories()})
+
+
+def _by_calendar(batch: Batch) -> list[tuple[str | None, Intervals]]:
+    assert batch.seconds is not None
+    readings = Intervals(batch.series, batch.start, batch.seconds, batch.value)
+    zones = list(dict.fromkeys(batch.calendars[code] for code in np.flatnonzero(np.bincount(batch.series))))
+    if len(zones) == 1:
+        return [(zones[0], readings)]
+    return [
+        (zone, readings.take(np.array([other == zone for other in batch.calendars])[batch.series]))
+        for zone in zones
+    ]
+
+
+def _aggregated(batch: Batch, quality: QualitySettings) -> list[pd.DataFrame]:
+    names = pd.Index(batch.names, dtype="str")
+    if batch.quantity == LOAD:
+        return [load_days(readings, names, zone, quality) for zone, readings in _by_calendar(batch)]
+    return [temperature_days(readings, names, zone) for zone, readings in _by_calendar(batch)]
+
+
+def _from_daily(batch: Batch, columns: dict[str, str]) -> pd.DataFrame:
+    batch, conflict = _without_duplicates(batch)
+    # A series shared by several columns is copied by pandas before it is written to.
+    raw = pd.Series(batch.value, copy=not batch.value.flags.writeable)
+    unknown = pd.Series(np.full(len(raw) if "temperature" in columns else 0, np.nan), copy=False)
+    value = raw.mask(conflict) if conflict.any() else raw
+    table = {
+        "date": np.multiply(batch.start, DAY, dtype=np.int64).view("datetime64[s]"),
+        list(columns)[1]: pd.Categorical.from_codes(batch.series, pd.Index(batch.names, dtype="str")),
+        "hours": np.array(batch.hours),
+        "flag": pd.Categorical.from_codes(conflict * np.int8(FLAGS.index("conflict")), FLAGS),
+    } | {"load": value, "raw_load": raw, "temperature": value, MINIMUM: unknown, MAXIMUM: unknown}
+    return pd.DataFrame({name: table[name] for name in columns}, copy=False)
+
+
+def _without_duplicates(batch: Batch) -> tuple[Batch, np.ndarray]:
+    """One reading for each series and day, and whether there were others that differ."""
+    key = batch.series.astype(np.int64)
+    key <<= 20
+    key += batch.start
+    key.sort()
+    if not (key[1:] == key[:-1]).any():
+        return batch, np.zeros(len(key), dtype=bool)
+    groups = pd.Series(batch.value).groupby([batch.series, batch.start])
+    last = (groups.cumcount(ascending=False) == 0).to_numpy()
+    return batch.take(last), (groups.transform("min") != groups.transform("max")).to_numpy()[last]
+
+
+def _temperature(
+    means: list[Batch], lows: list[Batch], highs: list[Batch], quality: QualitySettings, notes: list[str]
+) -> pd.DataFrame:
+    table = _quantity_table(means, TEMPERATURE_COLUMNS, quality, notes)
+    if not (lows and highs):
+        return table
+    keys = ["date", "station"]
+    mean, low, high = (
+        part.astype({"station": "str", "flag": "str"}).set_index(keys)
+        for part in (
+            table,
+            *(_quantity_table(batches, TEMPERATURE_COLUMNS, quality, []) for batches in (lows, highs)),
+        )
+    )
+    table = mean.combine_first(low[["hours", "flag"]])
+    table[MINIMUM] = low[MINIMUM].fillna(low[TEMPERATURE]).combine_first(mean[MINIMUM])
+    table[MAXIMUM] = high[MAXIMUM].fillna(high[TEMPERATURE]).combine_first(mean[MAXIMUM])
+    midway = ((table[MINIMUM] + table[MAXIMUM]) / 2)[~table.index.isin(mean.index)].dropna()
+    if len(midway):
+        table.loc[midway.index, TEMPERATURE], table.loc[midway.index, "flag"] = midway, "midrange"
+        notes.append(
+            f"On {len(midway)} day(s) without a mean temperature, it is taken midway between the extremes."
+        )
+    table = table[table[TEMPERATURE].notna() | (table["flag"] != "")].reset_index()
+    return (
+        table[list(TEMPERATURE_COLUMNS)]
+        .astype(TEMPERATURE_COLUMNS)
+        .astype({"station": "category", "flag": "category"})
+    )
+
+
+def _regressors(batches: list[Batch], notes: list[str]) -> pd.DataFrame:
+    tables = [empty_table(REGRESSOR_COLUMNS)]
+    for header, daily in dict.fromkeys((batch.header, batch.seconds is None) for batch in batches):
+        batch = join(
+            [other for other in batches if (other.header, other.seconds is None) == (header, daily)], notes
+        )
+        for series, day, value in (
+            [(batch.series, batch.start, batch.value)] if daily else _daily_means(batch)
+        ):
+            zone = np.array(batch.names, dtype=object)[series]
+            tables.append(
+                pd.DataFrame(
+                    {"date": day.astype("datetime64[D]"), "zone": zone, "name": header, "value": value}
+                )
+            )
+    table = pd.concat(tables).drop_duplicates(["date", "zone", "name"], keep="last")
+    return table.astype(REGRESSOR_COLUMNS).reset_index(drop=True)
+
+
+def _daily_means(batch: Batch) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    return [
+        (
+            days.series,
+            days.day,
+            days.total(days.readings.value * days.readings.seconds) / days.total(days.readings.seconds),
+        )
+        for zone, readings in _by_calendar(batch)
+        for days in in_days(readings, zone)
+    ]

@@ -1,0 +1,151 @@
+"""Finds the header and the first row of data among titles and remarks."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import islice, zip_longest
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from stve.data.reading import limits, vocabulary
+from stve.data.reading.numerals import is_number
+from stve.data.reading.spellings import is_date
+from stve.data.reading.table import Column, is_missing, quoted
+from stve.errors import InputError
+
+HEAD_ROWS = 300
+_LEADING_CELLS = 40  # a date is looked for this far into a row
+_BATCH_CELLS = 500_000
+
+Rows = Sequence[list[str]]
+
+
+class Head(NamedTuple):
+    names: list[str]
+    first_data: int
+    preamble: list[list[str]]
+    has_header: bool
+    fit: int  # how many cells of data lie under a name; the right separator gives the most
+
+
+def find_head(rows: Rows) -> Head | None:
+    rows = [[" ".join(cell.split()) for cell in row] for row in rows]
+    first = _first_dated_row(rows)
+    if first is None or any(_spreads_dates(row) for row in rows[: first + 1]):
+        first = _first_row_under_time_header(rows)
+    if first is None:
+        return None
+    data = rows[first:]
+    width = Counter(_width(row) for row in data if any(row)).most_common(1)[0][0]
+    above = [
+        index for index in range(first) if _filled(rows[index]) >= min(2, width - 1) and any(rows[index])
+    ]
+    if not above:
+        names = [f"column {number + 1}" for number in range(max(map(_width, data)))]
+        return Head(names, first, list(rows[:first]), False, 0)
+    top, names = _merge_header(rows, above)
+    names = names[: max(_width(names), width)]
+    fit = sum(_width(row) for row in data if 1 < _width(row) <= len(names))
+    return Head(names, first, list(rows[:top]), True, fit)
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _width(row: list[str]) -> int:
+    return next((index + 1 for index in range(len(row) - 1, -1, -1) if row[index]), 0)
+
+
+def _first_dated_row(rows: Rows) -> int | None:
+    dated = [[index for index, cell in enumerate(row[:_LEADING_CELLS]) if is_date(cell)] for row in rows]
+    counts = Counter(index for found in dated for index in found)
+    if not counts:
+        return None
+    column = counts.most_common(1)[0][0]
+    candidates = [number for number, found in enumerate(dated) if column in found]
+    first = next((number for number in candidates if _has_value(rows[number], dated[number])), None)
+    if first is None or (len(candidates) < 3 and len(rows) - first > 20):  # only a title has a date
+        return None
+    # Rows that have a date but no value yet belong to the data too.
+    while first - 1 in candidates and len(rows[first - 1]) == len(rows[first]):
+        first -= 1
+    return first
+
+
+def _has_value(row: list[str], dates: list[int]) -> bool:
+    others = [cell for index, cell in enumerate(row) if index not in dates and cell]
+    return any(is_number(cell) or (is_missing(cell) and cell[0] != "#") for cell in others)
+
+
+def _spreads_dates(row: list[str]) -> bool:
+    return sum(map(is_date, row[:_LEADING_CELLS])) > max(4, 0.6 * len(row[:_LEADING_CELLS]))
+
+
+def _first_row_under_time_header(rows: Rows) -> int | None:
+    """For dates that a cell alone does not give away: year, month and day apart, or a count from an epoch."""
+    filled = [number for number, row in enumerate(rows) if any(row)]
+    for header, below in zip(filled, filled[1:], strict=False):
+        names = rows[header][:_LEADING_CELLS]
+        timed = any(vocabulary.TIME.occur_in(name) or vocabulary.YEAR.make_up(name) for name in names)
+        if (timed or _spreads_dates(names)) and sum(map(is_number, rows[below])) >= max(
+            2, _filled(names) / 2
+        ):
+            return below
+    return None
+
+
+def _merge_header(rows: Rows, above: list[int]) -> tuple[int, list[str]]:
+    """Join a row of units, or of names that repeat, to the row over it."""
+    top = above.pop()
+    names = rows[top]
+    while above and above[-1] == top - 1 and _needs_row_above(names, rows[top - 1]):
+        top = above.pop()
+        upper = list(rows[top]) + [""] * (len(names) - len(rows[top]))
+        for index in range(1, len(names)):  # a merged cell spans the names below it
+            if not upper[index] and names[index] and names.count(names[index]) > 1:
+                upper[index] = upper[index - 1]
+        names = [f"{high} {low}".strip() for high, low in zip_longest(upper, names, fillvalue="")]
+    return top, names
+
+
+def _needs_row_above(names: list[str], upper: list[str]) -> bool:
+    filled = [name for name in names if name]
+    units = [name for name in filled if re.fullmatch(r"[\[(]?([kMG]Wh?|°?[CF]|deg ?[CF])[\])]?", name, re.I)]
+    is_unit_row = bool(units) and _filled(upper) >= len(filled) and not any(map(is_date, upper))
+    is_unit_row &= not any(map(vocabulary.TIME.occur_in, filled)) or any(map(vocabulary.TIME.occur_in, upper))
+    is_unit_row &= not any(name.endswith(":") for name in upper) and not any(map(is_number, upper))
+    return (
+        is_unit_row or len(set(filled)) < len(filled) or (not names[0] and vocabulary.TIME.occur_in(upper[0]))
+    )
+
+
+def collect_columns(head: Head, rows: Iterable[list[str]], label: str, first_line: int) -> list[Column]:
+    """The rows of data as columns of text; short rows are padded."""
+    width = len(head.names)
+    if width > limits.MAX_COLUMNS:
+        raise InputError(f"{label} has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}")
+    chunks: list[list[pa.Array]] = [[] for _ in head.names]
+    remaining, line = iter(rows), first_line
+    while batch := list(islice(remaining, _BATCH_CELLS // width)):
+        for number, row in enumerate(batch):
+            if len(row) != width:
+                _check_surplus(row, width, f"{label}, line {line + number}")
+                batch[number] = (row + [""] * width)[:width]
+        for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=True):
+            chunk.append(pa.array([cell or None for cell in cells], pa.string()))
+        line += len(batch)
+    return [
+        Column(name, pa.chunked_array(chunk, pa.string()))
+        for name, chunk in zip(head.names, chunks, strict=True)
+    ]
+
+
+def _check_surplus(row: list[str], width: int, place: str) -> None:
+    surplus = [cell.strip() for cell in row[width:] if cell.strip()]
+    if surplus and is_number(surplus[0]) and any(is_date(cell.strip()) for cell in row[:_LEADING_CELLS]):
+        raise InputError(
+            f"{place}: {quoted(surplus[0])} lies beyond the {width} columns of the header; "
+            "a number that contains the separator needs quotes"
+        )

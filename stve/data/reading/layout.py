@@ -1,0 +1,135 @@
+"""Works out what each column of a table is for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stve.data.reading import vocabulary
+from stve.data.reading.declarations import Declared, declared, with_unwritten
+from stve.data.reading.key_columns import (
+    asked_rows,
+    find_kind_column,
+    find_unit_column,
+    find_zone_column,
+    quantity_of,
+    rows_where,
+)
+from stve.data.reading.numerals import is_number, is_numeric
+from stve.data.reading.options import ReadOptions
+from stve.data.reading.reshaping import lengthen
+from stve.data.reading.stamps import NONE
+from stve.data.reading.table import Column, NothingToRead, Table, listed, quoted
+from stve.data.reading.time_columns import TimeColumns, find_time_columns
+from stve.data.reading.timeline import Timeline, read_timeline
+from stve.data.reading.value_columns import LOAD, REGRESSOR, TEMPERATURE, Pick, pick_values
+from stve.errors import InputError
+
+
+@dataclass
+class Layout:
+    table: Table
+    facts: Declared
+    timeline: Timeline
+    zone: Column | None
+    unit: Column | None
+    picks: list[tuple[Pick, np.ndarray]]  # each with the rows that it applies to
+
+
+def find_layout(table: Table, options: ReadOptions) -> Layout:
+    table = lengthen(table)
+    facts = with_unwritten(declared(table.preamble), [column.name for column in table.columns])
+    times = find_time_columns(table, options.time_column)
+    keep, filtered = asked_rows(table, options)
+    free = [column for column in table.columns if column not in times.every]
+    unit = find_unit_column(free)
+    free = [column for column in free if column is not unit]
+    kinds = _rows_by_quantity(table, [column for column in free if column not in filtered], keep, options)
+    timeline = read_timeline(table, times, facts, options.day_first)
+    timed = timeline.day != NONE
+
+    first = next(iter(kinds.values())) & timed
+    keys = [column for column in free if column.name not in (*options.column, *options.regressors)]
+    zone = find_zone_column(table, keys, first, _distinct_times(timeline, first), options.zone_column)
+    free = [column for column in free if column is not zone]
+    picks = []
+    for kind, rows in kinds.items():
+        asked = options.model_copy(update={"holds": kind}) if kind else options
+        picks += [
+            (pick, rows & timed) for pick in pick_values(table, free, zone, _topic(table, facts), asked)
+        ]
+    if not picks:
+        raise NothingToRead(f"{table.label} has no column of numbers")
+    _check_untimed(table, times, np.flatnonzero(~timed & keep), [pick.column for pick, _ in picks])
+    _describe(table, times, zone, [pick for pick, _ in picks], free)
+    return Layout(table, facts, timeline, zone, unit, picks)
+
+
+def _rows_by_quantity(
+    table: Table, free: list[Column], keep: np.ndarray, options: ReadOptions
+) -> dict[str | None, np.ndarray]:
+    found = None if options.where or options.holds == "regressors" else find_kind_column(table, free)
+    if found is None:
+        return {None: keep}
+    column, labels = found
+    wanted = {
+        kind: texts for kind, texts in labels.items() if options.holds != TEMPERATURE or kind == TEMPERATURE
+    }
+    if not wanted:
+        raise NothingToRead(f"{table.label}: column {quoted(column.name)} shows no temperature; see --where")
+    chosen = listed(sorted(set().union(*wanted.values())))
+    table.notes.append(f"Kept the rows whose {quoted(column.name)} is {chosen} (--where chooses others).")
+    return {kind: keep & rows_where(column, texts) for kind, texts in wanted.items()}
+
+
+def _topic(table: Table, facts: Declared) -> str | None:
+    """Temperature, if the sheet's name or the title says so and neither speaks of load."""
+    title = " ".join(cell for row in table.preamble for cell in row)
+    sheet = table.origins[0].part if table.separator is None else ""
+    if quantity_of(sheet) == TEMPERATURE:
+        return TEMPERATURE
+    weather = vocabulary.TEMPERATURE.occur_in(title) or facts.temperature_unit
+    return TEMPERATURE if weather and not (vocabulary.LOAD.occur_in(title) or facts.load_unit) else None
+
+
+def _distinct_times(timeline: Timeline, rows: np.ndarray) -> int:
+    chosen = slice(None) if rows.all() else np.flatnonzero(rows)
+    return len(pd.unique(timeline.day[chosen] if timeline.second is None else timeline.wall(chosen)))
+
+
+def _check_untimed(table: Table, times: TimeColumns, rows: np.ndarray, values: list[Column]) -> None:
+    """Rows without a time are footers, totals or repeated headers, unless they look like readings."""
+    if len(rows) == len(table):
+        raise NothingToRead(
+            f"{table.label}: no row has a valid time in {listed([column.name for column in times.used])}"
+        )
+    cells = [Column(column.name, column.cells.take(rows)).encoded for column in values[:5]]
+    valued = rows[
+        np.any([np.array(list(map(is_number, labels)), dtype=bool)[codes] for codes, labels in cells], axis=0)
+    ]
+    for row in valued[:1000]:
+        texts = [column.text(row) for column in times.used]
+        if all(text[:1].isdigit() for text in texts) and sum(map(str.isdigit, "".join(texts))) >= 5:
+            raise InputError(
+                f"{table.place(row)}: {quoted(' '.join(texts))} is not a valid date or time; correct it, or see "
+                "--day-first and --month-first"
+            )
+    if len(valued):
+        example = quoted(" ".join(column.text(valued[0]) for column in times.used))
+        table.notes.append(
+            f"Skipped {len(valued)} row(s) with a number but no time, such as {example} ({table.place(valued[0])})."
+        )
+
+
+def _describe(
+    table: Table, times: TimeColumns, zone: Column | None, picks: list[Pick], free: list[Column]
+) -> None:
+    parts = [f"Time from {listed([column.name for column in times.used])}"]
+    parts += [f"names from {quoted(zone.name)}"] if zone else []
+    for quantity in (LOAD, TEMPERATURE, REGRESSOR):
+        if names := [pick.column.name for pick in picks if pick.quantity.startswith(quantity)]:
+            parts.append(f"{quantity} from {listed(names)}")
+    table.notes.append("; ".join(parts) + ".")
+    used = {pick.column for pick in picks}
+    if left := [column.name for column in free if column not in used and is_numeric(column)]:
+        table.notes.append(f"Left out {listed(left)} (--column chooses another).")

@@ -1,0 +1,161 @@
+"""The numbers of a table in standard units, each with its series and its row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from stve.data.reading.key_columns import zone_names
+from stve.data.reading.layout import Layout
+from stve.data.reading.numerals import decimal_mark, to_numbers, unreadable_note
+from stve.data.reading.options import ReadOptions
+from stve.data.reading.units import (
+    in_megawatts,
+    load_unit,
+    recognise_temperature_unit,
+    temperature_unit,
+    to_celsius,
+)
+from stve.data.reading.value_columns import LOAD, REGRESSOR, TEMPERATURE, Pick
+from stve.errors import InputError
+
+
+@dataclass
+class Measure:
+    """The readings of one column."""
+
+    quantity: str
+    header: str
+    names: list[str]  # "" where the file gives none
+    series: np.ndarray  # an index into `names` for each row of the table
+    value: np.ndarray  # for each row of the table, NaN where it has no reading
+    unit: str | None  # for load: "MW", "MWh", or None if nothing says
+
+
+def read_measures(layout: Layout, options: ReadOptions) -> list[Measure]:
+    names, series = _series(layout)
+    remarks: list[str | None] = []
+    values = _values(layout, options.decimal, remarks)
+    if layout.zone and "" in names:
+        values = _without_unnamed(layout, values, series == names.index(""), remarks)
+    weather = [value for (pick, _), value in zip(layout.picks, values, strict=True) if _is_weather(pick)]
+
+    @cache
+    def recognised() -> str:
+        """One unit for all the table's temperatures, lest a cold station be read in another."""
+        pooled = np.concatenate([value[:: max(1, len(value) // 100_003)] for value in weather])
+        return recognise_temperature_unit(pooled, f"{layout.table.label}: the temperature")
+
+    measures = []
+    for (pick, _), value in zip(layout.picks, values, strict=True):
+        value, unit, remark = _standardised(layout, pick, value, options, recognised)
+        measures.append(
+            Measure(pick.quantity, pick.column.name, _names(layout, pick, names), series, value, unit)
+        )
+        remarks.insert(0, remark)
+    layout.table.notes += list(dict.fromkeys(filter(None, remarks)))[:10]
+    return measures
+
+
+def _is_weather(pick: Pick) -> bool:
+    return pick.quantity.startswith(TEMPERATURE)
+
+
+def _values(layout: Layout, decimal: str | None, remarks: list[str | None]) -> list[np.ndarray]:
+    @cache
+    def mark(weather: bool) -> str:
+        columns = [pick.column for pick, _ in layout.picks if _is_weather(pick) == weather]
+        found, remark = (
+            (decimal, None) if decimal else decimal_mark(layout.table, columns[:50], small=weather)
+        )
+        remarks.append(remark)
+        return found
+
+    values = []
+    for pick, rows in layout.picks:
+        value = to_numbers(pick.column, mark(_is_weather(pick)))
+        usable = np.isfinite(value)
+        remarks.append(
+            unreadable_note(
+                layout.table, pick.column, np.flatnonzero(rows & ~usable), mark(_is_weather(pick))
+            )
+        )
+        usable &= rows
+        values.append(value if usable.all() else np.where(usable, value, np.nan))
+    return values
+
+
+def _without_unnamed(
+    layout: Layout, values: list[np.ndarray], unnamed: np.ndarray, remarks: list[str | None]
+) -> list[np.ndarray]:
+    rows = np.flatnonzero(unnamed & np.isfinite(values[0]))
+    if len(rows):
+        remarks.append(
+            f"Skipped {len(rows)} row(s) that name no zone, the first at {layout.table.place(rows[0])}."
+        )
+    return [np.where(unnamed, np.nan, value) for value in values]
+
+
+def _series(layout: Layout) -> tuple[list[str], np.ndarray]:
+    if layout.zone is None:
+        return [""], np.zeros(len(layout.table), dtype=np.int8)
+    codes, names = pd.factorize(np.array(zone_names(layout.zone), dtype=object))
+    return list(names), codes.astype(np.int16 if len(names) < 2**15 else np.int32)[layout.zone.encoded[0]]
+
+
+def _names(layout: Layout, pick: Pick, names: list[str]) -> list[str]:
+    if layout.zone is None:
+        return ["" if pick.quantity == REGRESSOR else pick.name or layout.facts.name or ""]
+    several = sum(other.quantity == pick.quantity for other, _ in layout.picks) > 1
+    return [f"{name} {pick.name}" for name in names] if several and pick.name else names
+
+
+def _standardised(
+    layout: Layout, pick: Pick, value: np.ndarray, options: ReadOptions, recognised: Callable[[], str]
+) -> tuple[np.ndarray, str | None, str | None]:
+    """The values in MW, MWh or °C, which of the first two, and a remark."""
+    if pick.quantity == REGRESSOR:
+        return value, None, None
+    header, labels = pick.column.name, _unit_labels(layout, value)
+    if pick.quantity == LOAD:
+        unit = (
+            options.unit
+            or _only({load_unit(label) for label in labels}, layout)
+            or load_unit(header)
+            or layout.facts.load_unit
+        )
+        if unit is None:
+            return value, None, None
+        factor, is_energy = in_megawatts(unit), unit.endswith("h")
+        remark = (
+            f"Load is in {unit}, {'the energy of' if is_energy else 'the mean power over'} each interval."
+        )
+        return value if factor == 1 else value * factor, "MWh" if is_energy else "MW", remark
+    unit = options.temperature_unit or _only({temperature_unit(label) for label in labels}, layout)
+    unit = unit or (None if pick.guessed else temperature_unit(header)) or layout.facts.temperature_unit
+    remark = f"Temperature is in {_degrees(unit)}." if unit else None
+    if unit is None:
+        unit = recognised()
+        remark = (
+            f"Temperature has no unit; its range is that of {_degrees(unit)} (--temperature-unit sets it)."
+        )
+    return to_celsius(value, unit), None, remark
+
+
+def _degrees(unit: str) -> str:
+    return {"K": "kelvin", "0.1C": "tenths of °C"}.get(unit, f"°{unit}")
+
+
+def _unit_labels(layout: Layout, value: np.ndarray) -> list[str]:
+    if layout.unit is None:
+        return []
+    return [layout.unit.labels[code] for code in np.unique(layout.unit.encoded[0][np.isfinite(value)])]
+
+
+def _only(units: set[str | None], layout: Layout) -> str | None:
+    named = sorted(filter(None, units))
+    if len(named) > 1:
+        raise InputError(f"{layout.table.label} mixes the units {' and '.join(named)}; keep one with --where")
+    return next(iter(named), None)

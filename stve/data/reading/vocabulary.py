@@ -1,0 +1,150 @@
+"""What the words of a header mean, in the languages that grid operators and weather services publish in."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_UNIT_IN_WORD = re.compile(r"([kKMG])Wh?(?![a-z])")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[A-Za-z]{2})(?=\d)")
+
+
+@lru_cache(maxsize=65536)
+def words(name: str) -> str:
+    """Lower-case words without accents: `GrossConsumptionMWh` gives `gross consumption mwh`."""
+    spaced = _WORD_BREAK.sub(" ", _UNIT_IN_WORD.sub(lambda unit: f" {unit[0].lower()}", name))
+    plain = "".join(char for char in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(char))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFC", plain).casefold()))
+
+
+class Terms:
+    """Alternatives apart by white space; `_` stands for a space, and `*` for the rest of a word."""
+
+    def __init__(self, terms: str) -> None:
+        choices = "|".join(terms.split()).replace("_", " ").replace("*", r"\w*")
+        self._pattern = re.compile(rf"\b(?:{choices})\b")
+
+    def occur_in(self, name: str) -> bool:
+        return self._pattern.search(words(name)) is not None
+
+    def make_up(self, name: str) -> bool:
+        return bool(words(name)) and not self._pattern.sub("", words(name)).strip()
+
+
+LOAD = Terms("""
+    loads? *load demand* *demand consumption *consumption usage offtake nd tsd indo itsdo ail
+    *last *verbrauch *bedarf consommation conso charge carga* consumo consumi fabbisogno carico
+    *verbruik belasting *kulutus *forbrug *forbruk *forbrukning zapotrzebowanie zatizeni spotreba *tuketim*
+    *実績* *需要* *负荷* *수요* потреблени* нагрузка
+""")
+NOT_LOAD = Terms("""
+    *forecast* fcst fc df predict* expected estimate ahead da dam \\d?da mtlf stlf lf scheduled planned p10 p90
+    *prognos* prognoz* prevision* previs[ta]* programad[ao] *ennuste* *予測* *予想* *预测* прогноз*
+    *price* prices? *preis* prix precio prezzo preco rrp lmp lbmp mcp cost tariff eur usd gbp
+    *generat* gen ng produ[ck]t* *erzeugung* generacion geracao supply wind* solar pv hydro* nuclear coal gas
+    capacity flows? interchange ti imports? exports? transfer loss losses reserves? frequency co_2 voltage
+    factor percent* pct share diff error *使用率* *供給* *発電* cooling heating
+""")
+# Marks a variant of a quantity, which gives way to the plain one.
+VARIANT = Terms("""
+    residu* *pump* inkl incl including imputed adjusted corrected cleaned raw peak max* min* daily monthly
+    previous last_(?:week|year|day) lag* yesterday
+""")
+TEMPERATURE = Terms("""
+    temp temperat* *temperatur* temps_c tmp tavg tave tmean tmed tmoy tmin tmax t_?2_?m dry_?bulb tt_tu tt_10
+    tmk txk tnk *lampotila* *気温* *气温* *기온* температура
+""")
+# These name a temperature only in a table of weather stations.
+SHORT_TEMPERATURE = Terms("t tg tm tn tx tmpf tmpc ta")
+MINIMUM = Terms("min minim* tmin tnk tn low lowest *最低*")
+MAXIMUM = Terms("max maxim* tmax txk tx high highest *最高*")
+OTHER_WEATHER = Terms("""
+    dew* dwpt dwpf apparent feels* feelslike soil wet_?bulb water sea ground humid* rh rhum relh rf_tu pres
+    pressure precip* prcp rain* snow* cloud* wdir wspd wpgt awnd tsun sunshine radiation irradiance visibility
+    coco weather_?code hdd cdd degree_days departure
+""")
+BOOKKEEPING = Terms("""
+    id ptid index unnamed row latitude longitude lat lon lng elevation altitude flag flags quality qn status
+    attributes source version revision verified count holiday weekday weekend dow week quarter season dst
+    resolution offset hours year month day hour minute pos group eor
+""")
+VALUE = Terms("values? valor valeur wert waarde quantity amount reading energy power y")
+SUMMARY = Terms("total sum summe mean average avg")
+FILLER = Terms("""
+    actuals? total totale? integrated metered measured realtime real time rt gross net hourly daily mean avg
+    average system electric* elec power energy value val of in the de der air outdoor outside ambient \\d+ 2m m
+    berechnete auflosung* originalauflosung* gesamt realisiert* brute electricite energia* entsoe transparency
+    [kmg]?wh? h deg degrees? [cfk] deg[cfk] celsius fahrenheit kelvin dry bulb tt tu t
+""")
+
+STATION = Terms("stations? stn wmo icao usaf estacion poste")
+# In order of preference among columns that split the rows equally finely.
+ZONE_NAMES = (
+    Terms("zones? zona subba sub_region load_area"),
+    STATION,
+    Terms("""
+        *area region* regiao respondent balancing_authority ba *subsistema perimetre country feeder meter
+        substation site location city node customer gebiet
+    """),
+    Terms("name series unique_id id ptid code"),
+)
+KEY_PARTS = Terms("""
+    zones? zona subba sub stations? stn wmo usaf poste num area region* feeder meter substation site location
+    node customer series unique id ptid code name no nr number load weather bidding
+""")
+KIND = Terms(
+    "type variable series metric measure* parameter item label category indicator element dataset run"
+)
+UNIT = Terms("units? uom einheit unite unidad")
+
+TIME = Terms("""
+    *date* *time* *datum* *zeit* fecha data dia dag day ds dt period* interval* mtu instante utc gmt epoch
+    *hour* hr he heures? hora ora uur stunde godz* hh hhmm sp tijd aika *時刻*
+""")
+HOUR = Terms("*hour hourending hr he heures? hora ora uur stunde godz* hh time")
+PERIOD = Terms("*period* interval sp isp ptu slot quarter_?hour half_?hour hh")
+YEAR, MONTH = Terms("year yr yyyy jahr annee ano anno vuosi"), Terms("month mo mm m monat mois mes mese kk")
+DAY, MINUTE = Terms("day dy dd d tag jour dia giorno pv"), Terms("minutes? min mi")
+BEGINNING = Terms("*begin* *start* from von anfang debut inicio hb")
+ENDING = Terms("*ending end ends endtime interval(?:end)* he to until bis ende fin")
+NOT_THE_TIME = Terms("*update* created creation publish* issued? modified retrieved revision sunrise sunset")
+UNIVERSAL = Terms("utc gmt *utc")
+
+
+def known_terms(text: str) -> int:
+    """How much of a text is recognised, to choose between its decodings."""
+    groups = (LOAD, NOT_LOAD, TEMPERATURE, TIME, YEAR, *ZONE_NAMES)
+    foreign = [word for word in re.findall(r"[^\W\d_]+", text) if not word.isascii()]
+    return sum(any(terms.occur_in(word) for terms in groups) for word in foreign) + len(
+        re.findall("°[CF]", text)
+    )
+
+
+def is_key(name: str) -> bool:
+    """Whether a header names an identifier, even if its cells are numbers: `zone_id`, but not `Zone 1`."""
+    return KEY_PARTS.make_up(name) and any(terms.occur_in(name) for terms in ZONE_NAMES)
+
+
+def own_name(header: str, *quantity: Terms) -> str:
+    """What is left of a header without its quantity and unit: `Total Load [MW] - BZN|FI` gives `BZN|FI`."""
+    before, dash, after = header.rpartition(" - ")
+    if (
+        dash
+        and any(terms.occur_in(before) for terms in quantity)
+        and not any(t.occur_in(after) for t in quantity)
+    ):
+        return after.strip()
+    pieces = re.split(r"([\s_]+)", re.sub(r"\[.*?\]|\(.*?\)", " ", header))
+    kept = [
+        piece + gap
+        for piece, gap in zip(pieces[::2], [*pieces[1::2], ""], strict=True)
+        if not _is_generic(piece, quantity)
+    ]
+    return "".join(kept).strip(" _-:,")
+
+
+def _is_generic(piece: str, quantity: tuple[Terms, ...]) -> bool:
+    if piece.isdigit() or (
+        len(piece) <= 2 and piece.isupper() and piece not in ("MW", "ND", "RT", "TT", "TU")
+    ):
+        return False  # the `1` of `Zone 1`, the `C` of `Zone C`, the country code `DE`
+    return all(any(terms.occur_in(word) for terms in (FILLER, *quantity)) for word in words(piece).split())
