@@ -1,0 +1,103 @@
+"""The Kalman filter of `x[t+1] = x[t] + h[t]`, `y[t] = <x[t], u[t]> + z[t]`, and forecasts from its state."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stve.core import inputs
+from stve.core.kalman_kernel import run_filter
+from stve.errors import InputError
+
+# The default prior's variance, in units of the noise of one day.
+_WIDE = 1e14
+
+
+class FilterState(NamedTuple):
+    """What is known of the coefficients after some day. Save all three arrays to resume exactly.
+
+    Their covariance is `covariance + vague @ vague.T`. `vague` is the rest of the default prior, and is zero
+    once the data have determined every coefficient. An explicit prior needs only the first two.
+    """
+
+    mean: np.ndarray  # (n,)
+    covariance: np.ndarray  # (n, n)
+    vague: np.ndarray | None = None  # (n, n)
+
+
+class FilterRun(NamedTuple):
+    forecast: np.ndarray  # (T,), of y[t] from the days before t; NaN only where u is missing
+    variance: np.ndarray  # (T,), of that forecast's error, η² included
+    coefficients: np.ndarray  # (T, n), the mean after day t
+    state: FilterState  # after the last day
+
+
+class Forecast(NamedTuple):
+    forecast: np.ndarray  # (H,)
+    variance: np.ndarray  # (H,)
+
+
+def kalman_filter(
+    y: ArrayLike, u: ArrayLike, sigma2: ArrayLike, eta2: float, state: FilterState | None = None
+) -> FilterRun:
+    """Forecast each y[t] from the days before it. y is (T,), u is (T, n), σ² is one number or n.
+
+    `state` is that of the day before y[0]: an earlier run's, or a prior. The default prior is so wide that
+    it has no effect, whatever the units; until each coefficient has been seen, variances are therefore huge.
+    On a day with NaN in y or u nothing is learned, and the covariance still grows.
+    """
+    return filter_with_history(y, u, sigma2, eta2, state, keep=False)[0]
+
+
+def forecast_ahead(state: FilterState, u: ArrayLike, sigma2: ArrayLike, eta2: float) -> Forecast:
+    """Forecasts for the H days after `state`, given their features u, (H, n)."""
+    rows = inputs.features(u)
+    run = kalman_filter(np.full(len(rows), np.nan), rows, sigma2, eta2, state)
+    return Forecast(run.forecast, run.variance)
+
+
+def filter_with_history(
+    y: ArrayLike, u: ArrayLike, sigma2: ArrayLike, eta2: float, state: FilterState | None, keep: bool
+) -> tuple[FilterRun, np.ndarray]:
+    """The run and, if `keep`, the (T, 2, n, n) covariance and vague part after each day."""
+    values, rows = inputs.series(y, u)
+    days, n = rows.shape
+    noise = np.empty(n + 1)
+    noise[:n], noise[n] = inputs.variances(sigma2, n, "sigma2"), inputs.variance(eta2, "eta2")
+    if not noise.any():
+        raise InputError("sigma2 and eta2 cannot both be zero")
+    mean, covariance, vague = _wide_prior(rows, noise) if state is None else _copy_of(state, n)
+    out, means, history = np.empty((2, days)), np.empty((days, n)), np.empty((days * keep, 2, n, n))
+    run_filter(
+        values, rows, noise, mean, covariance, vague, bool(vague.any()), np.empty((3, n)), out, means, history
+    )
+    return FilterRun(out[0], out[1], means, FilterState(mean, covariance, vague)), history
+
+
+def _wide_prior(u: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Its unit comes from the first usable row alone, so that no forecast depends on a later day."""
+    n = u.shape[1]
+    power = next((size for row in u if (size := row @ row) > 0), 1.0)
+    unit = noise[:n] + (noise[n] / power or noise.max())
+    return np.zeros(n), np.zeros((n, n)), np.diag(np.sqrt(_WIDE * unit))
+
+
+def _copy_of(state: FilterState, n: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if not isinstance(state, FilterState):
+        raise InputError(f"state must be a FilterState, not {type(state).__name__}")
+    mean = _part(state.mean, (n,), "mean")
+    covariance = _part(state.covariance, (n, n), "covariance")
+    vague = np.zeros((n, n)) if state.vague is None else _part(state.vague, (n, n), "vague")
+    slack = 1e-8 * np.abs(covariance).max()
+    if np.abs(covariance - covariance.T).max() > slack or np.linalg.eigvalsh(covariance)[0] < -slack:
+        raise InputError("state.covariance must be symmetric and positive semidefinite")
+    return mean, covariance, vague
+
+
+def _part(values: ArrayLike, shape: tuple[int, ...], name: str) -> np.ndarray:
+    array = inputs.floats(values, f"state.{name}")
+    if array.shape != shape:
+        raise InputError(f"state.{name} must have shape {shape} to match u, not {array.shape}")
+    if np.isnan(array).any():
+        raise InputError(f"state.{name} holds NaN")
+    return array.copy()
