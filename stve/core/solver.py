@@ -1,8 +1,9 @@
 """Estimates for series that share u and their missing days: which method runs, and what if it fails."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from threading import Lock
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +13,12 @@ from stve.core.design import Design, Start, make_design
 from stve.core.diagnostics import make_fits
 from stve.core.fit import Fit
 from stve.core.likelihood import maximise
-from stve.core.spectrum import DenseSplit
+from stve.core.linear import LinearSplit
+from stve.core.spectrum import MAX_DENSE_DAYS, DenseSplit
 from stve.errors import InputError
 
 Method = Literal["auto", "dense", "linear"]
+_Shared = TypeVar("_Shared")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +50,58 @@ class Options:
 
 
 class Solver:
+    """Does the work that does not depend on y once, however many threads then bring series to it."""
+
     def __init__(self, u: np.ndarray, observed: np.ndarray, options: Options) -> None:
         self._u, self._observed, self._options = u, observed, options
+        self._lock = Lock()
+        self._shared: dict[str, Any] = {}
 
     def fit(self, y: np.ndarray) -> list[Fit | InputError]:
+        """A fit for each row of y, (Z, T), or the reason why it has none."""
         try:
-            design = make_design(self._u, self._observed, self._options.start)
+            design = self._once("design", lambda: make_design(self._u, self._observed, self._options.start))
             targets, faults = design.targets(y)
-            targets = targets[[fault is None for fault in faults]]
-            p = max(1, int(self._options.fraction * design.size))
-            split = DenseSplit(design, p)
-            fits = make_fits(design, split.bands(targets), self._options.delta, "dense", ())
+            if any(faults):
+                targets = targets[[fault is None for fault in faults]]
+            fits = self._estimate(design, targets) if len(targets) else []
         except InputError as error:
             return [error] * len(y)
         if self._options.refine:
-            fits = [
-                _refined(fit, design, row, self._options.groups)
-                for fit, row in zip(fits, targets, strict=True)
-            ]
+            groups = self._options.groups
+            fits = [_refined(fit, design, row, groups) for fit, row in zip(fits, targets, strict=True)]
         sound = iter(fits)
         return [fault or next(sound) for fault in faults]
+
+    def _estimate(self, design: Design, targets: np.ndarray) -> list[Fit]:
+        method, delta = self._options.method, self._options.delta
+        p = max(1, int(self._options.fraction * design.size))
+        flags: tuple[str, ...] = ()
+        if method == "linear" or (method == "auto" and not _dense_is_faster(design)):
+            linear = self._once("linear", lambda: LinearSplit.find(design, p))
+            bands = linear.bands(targets) if linear else None
+            if bands:
+                return make_fits(design, bands, delta, "linear", ("tied_threshold",) * (bands[0].size > p))
+            if len(design.days) > MAX_DENSE_DAYS:
+                raise InputError(
+                    "the linear method failed its accuracy check on these features, and the series is too "
+                    "long for the dense one; try a slightly different fraction"
+                )
+            flags = ("dense_fallback",)
+        dense = self._once("dense", lambda: DenseSplit(design, p))
+        return make_fits(
+            design, dense.bands(targets), delta, "dense", flags + ("tied_threshold",) * (dense.p > p)
+        )
+
+    def _once(self, name: str, build: Callable[[], _Shared]) -> _Shared:
+        with self._lock:
+            if name not in self._shared:
+                self._shared[name] = build()
+            return self._shared[name]
+
+
+def _dense_is_faster(design: Design) -> bool:
+    return len(design.days) < 60 + 10 * design.rank
 
 
 def _refined(fit: Fit, design: Design, target: np.ndarray, groups: np.ndarray | None) -> Fit:
