@@ -1,0 +1,106 @@
+"""The calendar model, and the champion that blends it with a smaller, quicker copy of itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stve.core.jit import kernel
+from stve.forecasting.models import robust_filter
+from stve.forecasting.models.calendar_table import YEAR_END_DATES, CalendarTable
+from stve.forecasting.models.names import CLIMATOLOGY
+from stve.forecasting.models.robust_filter import DECAY, Days, Filtered
+from stve.forecasting.models.terms import COOLING, HEATING, LEVEL, PASSING, Layout, fill_rows
+from stve.forecasting.models.weather import WEIGHTED, Paths
+from stve.forecasting.models.window import view_leads
+
+_AGILITY = 30.0  # factor on the drift variances
+_BLEND_RATE, _BLEND_DOUBT, _USUAL_SHARE = 0.02, 0.02, 0.25
+BLEND_MEMORY_SIZE = 2
+
+
+class Variances(NamedTuple):
+    """In squared units of the load scale."""
+
+    prior: list[float]  # per group of terms
+    drift: list[float]  # per group of terms, per day
+    noise: list[float]  # per `noise_sources`
+    special: list[float]  # prior of the effect of a year-end date, a holiday, and a day next to one
+    weather: float  # of a day's load when its temperature is guessed
+
+
+def design_rows(terms: Layout, hinges: list[list[float]], columns: np.ndarray, paths: Paths) -> np.ndarray:
+    """(D, V, n), for coefficients as expected on the day itself (view 0) or on the next (the others)."""
+    days, views = paths.source.shape
+    leads = view_leads(views // 2)
+    rows = np.empty((days, views, len(terms.groups)))
+    fill_rows(rows, terms.recipe, columns, paths.temperature[WEIGHTED], np.array(hinges), leads)
+    rows[:, 1:, PASSING] = DECAY ** (leads[1:] - 1)
+    return rows
+
+
+def noise_sources(rows: np.ndarray, table: CalendarTable) -> np.ndarray:
+    """(D, V, 4): any day, an unusual day, a cold one and a hot one each bring their own noise."""
+    days, views, _ = rows.shape
+    sources = np.ones((days, views, 4))
+    sources[:, :, 1] = table.unusual[np.arange(days)[:, None] + view_leads(views // 2)]
+    sources[:, :, 2:] = rows[:, :, HEATING : COOLING + 1] ** 2
+    return sources
+
+
+def filter_days(
+    target: np.ndarray, rows: np.ndarray, table: CalendarTable, paths: Paths, variances: Variances
+) -> Days:
+    noise = noise_sources(rows, table) @ np.array(variances.noise)
+    doubt = variances.weather * (paths.source[:, 0] == CLIMATOLOGY)
+    return Days(target, rows, noise, doubt, table.effects, table.strength)
+
+
+def effect_kinds(effects: int) -> np.ndarray:
+    """For each special-day effect but the null one, its position in `Variances.special`."""
+    holidays = (effects - 1 - YEAR_END_DATES) // 3
+    return np.repeat([0, 1, 2], [YEAR_END_DATES, holidays, 2 * holidays])
+
+
+def first_memory(variances: Variances, groups: np.ndarray, effects: int) -> np.ndarray:
+    special = np.append(0.0, np.array(variances.special)[effect_kinds(effects)])
+    return robust_filter.first_memory(np.array(variances.prior)[groups], special)
+
+
+def agile_drift(drift: np.ndarray, terms: Layout) -> np.ndarray:
+    quick = _AGILITY * drift[: terms.essential]
+    quick[PASSING] = drift[PASSING]
+    quick[LEVEL] = min(quick[LEVEL], max(drift[LEVEL], drift[PASSING]))
+    return quick
+
+
+def agile_share(
+    target: np.ndarray, steady: Filtered, agile: Filtered, memory: np.ndarray, keep: int
+) -> np.ndarray:
+    """(D,), the agile filter's weight in the champion once each day's load is in."""
+    share = np.empty(len(target))
+    _regress_errors(target, steady.mean, agile.mean, steady.variance, memory, keep, share)
+    return share
+
+
+@kernel
+def _regress_errors(
+    target: np.ndarray,
+    steady: np.ndarray,
+    agile: np.ndarray,
+    variance: np.ndarray,
+    memory: np.ndarray,
+    keep: int,
+    share: np.ndarray,
+) -> None:
+    """Discounted least squares of the steady filter's past errors on the two filters' disagreement."""
+    product, square = memory[0], memory[1]
+    for t in range(len(target)):
+        error, gap = target[t] - steady[t, 0], agile[t, 0] - steady[t, 0]
+        if not np.isnan(error):
+            # No single day, however wild, may settle the matter.
+            weight = 1 / (variance[t, 0] + (error**2 + gap**2) / 9)
+            product += _BLEND_RATE * (weight * error * gap - product)
+            square += _BLEND_RATE * (weight * gap**2 - square)
+        share[t] = min(max((product + _BLEND_DOUBT * _USUAL_SHARE) / (square + _BLEND_DOUBT), 0.0), 1.0)
+        if t + 1 == keep:
+            memory[0], memory[1] = product, square
