@@ -14,6 +14,10 @@ def reproduce(
     from stve_flows.terminal import print_table
 
     result = reproduce_paper(output)
+    synthetic = result.synthetic.pivot(index="T", columns="noise", values=["sigma2_error", "eta2_error"])
+    symbols = {"sigma2_error": "σ²", "eta2_error": "η²"}
+    synthetic.columns = [f"{symbols[variance]} {noise}" for variance, noise in synthetic.columns]
+    print_table(synthetic.map("{:.3f}".format).reset_index(), "Synthetic data: STVE's mean absolute error")
     errors = result.zones.filter(like="mse_").rename(columns=lambda name: name.removeprefix("mse_"))
     zones = result.zones[["stve_sigma2", "stve_eta2"]].set_axis(["σ²", "η²"], axis=1).join(errors)
     print_table(

@@ -66,4 +66,6 @@ def _of_data(data: Gefcom) -> Iterator[Claim]:
     largest = np.linalg.norm(data.u, axis=1).max()
     yield Claim("|u| is at most 5", f"{largest:.2f}", largest <= 5)
     weakest = data.stations.corr().min(axis=None)
-    yield Claim("Stations correlate at 0.97 or more", f"{weakest:.3f}", round(weakest, 2) >= 0.97)
+    yield Claim("Stations correlate at 0.97 or more, rounded", f"{weakest:.3f}", round(weakest, 2) >= 0.97)
+    weeks = data.load[SHOWN_ZONE].iloc[data.train].isna().sum() / 7
+    yield Claim("The training half lacks 4 weeks", f"{weeks:g} weeks", weeks == 4)

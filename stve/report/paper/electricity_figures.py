@@ -6,14 +6,25 @@ from matplotlib.axes import Axes
 from matplotlib.dates import DateFormatter, YearLocator
 from matplotlib.figure import Figure
 
-from stve.report.paper.drawing import BLUE, GREEN, GREY, ORANGE, RED, log_y, panels, subtitle
+from stve.report.paper.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    legend_above,
+    log_y,
+    panels,
+    subtitle,
+)
 from stve.report.paper.electricity import SHOWN_ZONE, Gefcom, ZoneRun, half_parabolas
 
 SMOOTHING_DAYS = 50
 
 _LOOKS = {
     "stationary": ("Stationary regression", BLUE, "s"),
-    "og": ("Online gradient", RED, "^"),
+    "og": ("Online gradient", PURPLE, "^"),
     "mle": ("Kalman filter, MLE", ORANGE, "D"),
     "stve": ("Kalman filter, STVE", GREEN, "o"),
 }
@@ -29,7 +40,7 @@ def parabolas(data: Gefcom) -> Figure:
         label = f"{name}, {load.index[0]:%Y-%m} to {load.index[-1]:%Y-%m}"
         panel.plot(grid, curve, color=colour, linewidth=2.2, label=label)
     panel.set(xlabel="Daily temperature, standardised", ylabel="Daily load, standardised")
-    panel.legend(frameon=False, loc="upper center", title="Regression on (1, v, v²)")
+    panel.legend(edgecolor="white", framealpha=1, loc="upper center", title="Regression on (1, v, v²)")
     return figure
 
 
@@ -40,7 +51,7 @@ def load_trend(data: Gefcom) -> Figure:
     for days, name, colour in ((183, "Six-month mean", ORANGE), (365, "Yearly mean", BLUE)):
         panel.plot(_moving_mean(load, days), color=colour, linewidth=2.2, label=name)
     panel.set_ylabel("Daily load, standardised")
-    panel.legend(frameon=False, ncols=3, loc="upper left")
+    legend_above(panel)
     _years(panel)
     return figure
 
@@ -60,20 +71,30 @@ def smoothed_errors(data: Gefcom, run: ZoneRun) -> Figure:
 
 
 def zone_errors(zones: pd.DataFrame) -> Figure:
-    figure, (panel,) = panels("Mean squared error on the test half, by zone", height=5.2)
-    shifts = np.linspace(-0.24, 0.24, len(_LOOKS))
-    for (model, (name, colour, marker)), shift in zip(_LOOKS.items(), shifts, strict=True):
-        panel.plot(
-            zones.index + shift, zones[f"mse_{model}"], marker, color=colour, markersize=5.5, label=name
+    figure, (errors, changes) = panels("Mean squared error on the test half, by zone", rows=2, height=7.5)
+    for (model, (name, colour, marker)), shift in zip(_LOOKS.items(), (-0.3, -0.1, 0.1, 0.3), strict=True):
+        errors.plot(
+            zones.index + shift, zones[f"mse_{model}"], marker, color=colour, markersize=5, label=name
         )
-    for zone in zones.index[::2]:
-        panel.axvspan(zone - 0.5, zone + 0.5, color=GREY, alpha=0.1, linewidth=0)
-    panel.set(xlabel="Zone", ylabel="Squared error, standardised", xticks=zones.index)
-    panel.margins(x=0)
-    panel.grid(False, axis="x")
-    log_y(panel)
-    panel.legend(loc="upper right", edgecolor="white", framealpha=1)
+    for model, shift in (("mle", -0.17), ("stve", 0.17)):
+        change = 100 * (zones[f"mse_{model}"] / zones["mse_og"] - 1)
+        changes.bar(zones.index + shift, change, width=0.34, color=_LOOKS[model][1])
+    errors.set_ylabel("Squared error, standardised")
+    log_y(errors)
+    legend_above(errors)
+    subtitle(changes, "The two Kalman filters against online gradient; below zero is better")
+    changes.axhline(0, color=PURPLE)
+    changes.set(xlabel="Zone", ylabel="Change in error, %")
+    for panel in (errors, changes):
+        _zone_stripes(panel, zones.index)
     return figure
+
+
+def _zone_stripes(panel: Axes, zones: pd.Index) -> None:
+    for zone in zones[::2]:
+        panel.axvspan(zone - 0.5, zone + 0.5, color=GREY, alpha=0.1, linewidth=0, zorder=0)
+    panel.set(xticks=zones, xlim=(zones[0] - 0.5, zones[-1] + 0.5))
+    panel.grid(False, axis="x")
 
 
 def _moving_mean(series: pd.Series, days: int) -> pd.Series:

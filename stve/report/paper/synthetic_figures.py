@@ -5,7 +5,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from stve.report.paper.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, log_y, panels, subtitle
+from stve.report.paper.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    legend_above,
+    log_y,
+    panels,
+    subtitle,
+)
 from stve.report.paper.synthetic import ETA2, FEATURES, FRACTION, SIGMA2, Tracking, decay_exponent, gap_ratio
 
 
@@ -65,6 +76,6 @@ def lag_and_overfit(run: Tracking) -> Figure:
         error = np.mean((filtered - run.state) ** 2)
         subtitle(panel, f"σ² = {sigma2:g}: {effect}. Mean squared distance from the level: {error:.2f}")
         panel.margins(x=0.005)
-    axes[0].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97), borderpad=0)
+    legend_above(axes[0])
     axes[-1].set_xlabel("t")
     return figure
