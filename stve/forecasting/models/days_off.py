@@ -1,7 +1,7 @@
 """Public holidays, and days off that recur by rule."""
 
 import re
-from datetime import date
+from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -73,6 +73,6 @@ def recurring_days(year: int) -> dict[str, int]:
 
 
 def _easter(year: int) -> int:
-    from dateutil.easter import easter
+    from pandas.tseries.offsets import Easter
 
-    return to_day(easter(year))
+    return to_day((datetime(year, 1, 1) + Easter()).date())

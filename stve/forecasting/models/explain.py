@@ -50,7 +50,8 @@ def explain_zone(
         layout(tuple(model.regressors.names)),
     )
     seen = trace.paths.temperature[WEIGHTED, :, 0, TODAY]
-    grid = np.linspace(*np.quantile(seen, [0.005, 0.995]), _CURVE_POINTS if model.stations else 0)
+    coldest, hottest = np.quantile(seen, [0.005, 0.995])
+    grid = np.linspace(coldest, hottest, _CURVE_POINTS if model.stations else 0)
     # Early curves rest on too little of the year; the latest is always given.
     moments = [window.days - 1, *range(window.days - 1 - _YEAR, _YEAR // 2, -_YEAR)][:_CURVES][::-1]
     training = Window(panel, zone, model.first_day, model.last_day - model.first_day + 1)
