@@ -1,0 +1,130 @@
+"""From daily tables to a panel."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from stve.data.days import to_days
+from stve.data.local_days import day_hours
+from stve.forecasting.panel import Panel
+from stve.forecasting.settings import ForecastSettings
+
+# Rows(table, first day, last day) gives that daily table in pieces, with `date` in day numbers.
+Rows = Callable[[str, int, int], Iterable[pd.DataFrame]]
+
+
+@dataclass(frozen=True)
+class ZoneSetup:
+    """What is known of a zone apart from its figures."""
+
+    name: str
+    stations: tuple[str, ...] = ()
+    timezone: str | None = None
+    country: str | None = None
+    holidays: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    zones: Sequence[ZoneSetup]
+    forecast: ForecastSettings = field(default_factory=ForecastSettings)
+    # The clock that says on which day a weather forecast was issued.
+    timezone: str | None = None
+
+
+def assemble(rows: Rows, layout: Layout, first_day: int, last_load: int) -> Panel:
+    """A panel from `first_day` to the last day forecast from `last_load`. It holds no later load."""
+    last_day = last_load + layout.forecast.leads
+    days = range(first_day, last_day + 1)
+    zones = tuple(zone.name for zone in layout.zones)
+    stations = tuple(sorted({name for zone in layout.zones for name in zone.stations}))
+    position = {name: index for index, name in enumerate(stations)}
+    forecasts = list(rows("weather_forecasts", first_day, last_day))
+    return Panel(
+        first_day=first_day,
+        zones=zones,
+        load=dense(rows("load", first_day, last_load), ("zone", "load"), zones, days),
+        hours=_hours(layout.zones, days),
+        stations=stations,
+        temperature=dense(
+            rows("temperature", first_day, last_day), ("station", "temperature"), stations, days
+        ),
+        zone_stations=tuple(tuple(position[name] for name in zone.stations) for zone in layout.zones),
+        countries=tuple(zone.country for zone in layout.zones),
+        own_holidays=tuple(zone.holidays for zone in layout.zones),
+        issued_temperature=_issued(pd.concat(forecasts), stations, days, layout) if forecasts else None,
+        regressors=_regressors(list(rows("regressors", first_day, last_day)), zones, days),
+    )
+
+
+def select(panel: Panel, zones: Sequence[int]) -> Panel:
+    """The panel of some zones and their stations: all that a worker needs."""
+    chosen = list(zones)
+    stations = sorted({station for zone in chosen for station in panel.zone_stations[zone]})
+    position = {station: index for index, station in enumerate(stations)}
+    return replace(
+        panel,
+        zones=tuple(panel.zones[zone] for zone in chosen),
+        load=panel.load[chosen],
+        hours=panel.hours[chosen],
+        stations=tuple(panel.stations[station] for station in stations),
+        temperature=panel.temperature[stations],
+        zone_stations=tuple(tuple(position[s] for s in panel.zone_stations[zone]) for zone in chosen),
+        countries=tuple(panel.countries[zone] for zone in chosen),
+        own_holidays=tuple(panel.own_holidays[zone] for zone in chosen),
+        issued_temperature=None if panel.issued_temperature is None else panel.issued_temperature[stations],
+        regressors={name: values[chosen] for name, values in panel.regressors.items()},
+    )
+
+
+def positions(labels: pd.Series, names: Sequence[str] | pd.Index) -> np.ndarray:
+    """Where each label stands in `names`, or -1."""
+    codes, distinct = pd.factorize(labels)
+    return pd.Index(names, dtype="str").get_indexer(pd.Index(distinct, dtype="str"))[codes]
+
+
+def dense(
+    frames: Iterable[pd.DataFrame], columns: tuple[str, str], names: Sequence[str], days: range
+) -> np.ndarray:
+    """The (label, value) `columns` as a (names, days) array. The frames hold no day outside `days`."""
+    label, value = columns
+    index = pd.Index(names, dtype="str")
+    matrix = np.full((len(names), len(days)), np.nan)
+    for frame in frames:
+        row = positions(frame[label], index)
+        known = row >= 0
+        matrix[row[known], frame["date"].to_numpy()[known] - days.start] = frame[value].to_numpy()[known]
+    return matrix
+
+
+def _hours(zones: Sequence[ZoneSetup], days: range) -> np.ndarray:
+    clocks = {clock: day_hours(np.array(days), clock) for clock in {zone.timezone for zone in zones}}
+    return np.array([clocks[zone.timezone] for zone in zones]).reshape(len(zones), len(days))
+
+
+def _regressors(frames: list[pd.DataFrame], zones: Sequence[str], days: range) -> dict[str, np.ndarray]:
+    regressors = {}
+    for name, rows in pd.concat(frames).groupby("name", observed=True) if frames else ():
+        own = dense([rows], ("zone", "value"), zones, days)
+        regressors[str(name)] = np.where(np.isnan(own), dense([rows], ("zone", "value"), [""], days), own)
+    return regressors
+
+
+def _issued(forecasts: pd.DataFrame, stations: Sequence[str], days: range, layout: Layout) -> np.ndarray:
+    """The forecast from load through day t is made on day t + 1 + delay, with that day's first weather
+    forecast or else the latest before it. Later pulls therefore never change what a day knew."""
+    leads, delay = layout.forecast.leads, layout.forecast.delay
+    local = forecasts["issued"].dt.tz_convert(layout.timezone or "UTC").dt.tz_localize(None)
+    forecasts = forecasts.assign(issue_day=to_days(local)).dropna(subset="temperature").sort_values("issued")
+    issued = np.full((len(stations), len(days), leads), np.nan)
+    for lead in range(1, leads + 1):
+        made_on = forecasts["date"] - lead + 1 + delay
+        earlier = forecasts[forecasts["issue_day"] < made_on].drop_duplicates(
+            ["date", "station"], keep="last"
+        )
+        same_day = forecasts[forecasts["issue_day"] == made_on].drop_duplicates(["date", "station"])
+        by_date = dense([earlier, same_day], ("station", "temperature"), stations, days)
+        issued[:, :-lead, lead - 1] = by_date[:, lead:]
+    return issued

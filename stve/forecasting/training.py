@@ -1,0 +1,79 @@
+"""Fitting a batch of zones, and judging each new fit against the model it would replace."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stve.errors import StveError
+from stve.forecasting.block import CHAMPION
+from stve.forecasting.models import ZoneModel, fit_zones, run_zone
+from stve.forecasting.panel import Panel
+from stve.forecasting.settings import ForecastSettings, ModelSettings
+
+_FEWEST_HOLDOUT_DAYS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingBatch:
+    """Everything a worker needs. The fits use days through `last_day`; later ones, to `as_of`, judge them."""
+
+    panel: Panel
+    last_day: int
+    as_of: int
+    settings: ModelSettings
+    forecast: ForecastSettings
+    # The current models as JSON and the panel of their stations; None for zones without one.
+    champions: tuple[Sequence[str], Panel] | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    zone: str
+    outcome: str  # "promoted", "rejected" or "failed"
+    detail: str
+    model: ZoneModel | None = None
+    holdout_mae: float = np.nan
+    champion_holdout_mae: float = np.nan
+
+
+def train_batch(batch: TrainingBatch) -> list[Verdict]:
+    verdicts = []
+    for zone, model in enumerate(fit_zones(batch.panel, batch.last_day, batch.settings)):
+        name = batch.panel.zones[zone]
+        if isinstance(model, StveError):
+            verdicts.append(Verdict(name, "failed", str(model)))
+        elif batch.champions is None:
+            verdicts.append(Verdict(name, "promoted", "first model", model))
+        else:
+            verdicts.append(_judge(batch, batch.champions, zone, model))
+    return verdicts
+
+
+def _judge(
+    batch: TrainingBatch, champions: tuple[Sequence[str], Panel], zone: int, model: ZoneModel
+) -> Verdict:
+    name = batch.panel.zones[zone]
+    if not model.sound:
+        return Verdict(name, "rejected", f"its diagnostics fail: {model.diagnostics['verdict']}", model)
+    try:
+        errors = _holdout_errors(batch, model, batch.panel, zone)
+    except Exception as error:  # One zone's fault must not cost the others their fits.
+        return Verdict(name, "failed", f"the new model cannot run: {error}")
+    try:
+        rival = _holdout_errors(batch, ZoneModel.from_json(champions[0][zone]), champions[1], zone)
+    except Exception as error:
+        return Verdict(name, "promoted", f"the current model cannot run: {error}", model)
+    both = ~np.isnan(errors + rival)
+    if both.sum() < _FEWEST_HOLDOUT_DAYS:
+        return Verdict(name, "rejected", f"only {both.sum()} recent days have load to judge it on", model)
+    mae, rival_mae = np.abs(errors[both]).mean(), np.abs(rival[both]).mean()
+    detail = f"MAE {mae:.6g} against the current model's {rival_mae:.6g} on {both.sum()} held-out days"
+    return Verdict(name, "promoted" if mae <= rival_mae else "rejected", detail, model, mae, rival_mae)
+
+
+def _holdout_errors(batch: TrainingBatch, model: ZoneModel, panel: Panel, zone: int) -> np.ndarray:
+    lead = batch.forecast.delay + 1
+    run = run_zone(model, None, panel, zone, batch.as_of - lead, batch.last_day, batch.forecast)
+    actual = panel.load[zone, batch.last_day + lead - panel.first_day : batch.as_of + 1 - panel.first_day]
+    return np.asarray(actual - run.forecast[:, lead - 1, CHAMPION])
