@@ -111,7 +111,12 @@ class Store:
         return parquet.to_frame(table, pa.concat_tables(parts))
 
     def _scan(
-        self, table: Table, first: int | None, last: int | None, columns: Sequence[str] | None, where: parquet.Where
+        self,
+        table: Table,
+        first: int | None,
+        last: int | None,
+        columns: Sequence[str] | None,
+        where: parquet.Where,
     ) -> Iterator[pa.Table]:
         wanted = list(columns or table.columns)
         ranged = table.day_column is not None and (first is not None or last is not None)

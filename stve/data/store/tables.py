@@ -55,7 +55,9 @@ WEATHER_FORECASTS = _table(
     "weather_forecasts", "date:day station:text issued:moment", "temperature temperature_min temperature_max"
 )
 REGRESSORS = _table("regressors", "date:day zone:text name:text", "value")
-REVISIONS = _table("revisions", "noticed:day number:int", "quantity:text series:text date:day old new source:text")
+REVISIONS = _table(
+    "revisions", "noticed:day number:int", "quantity:text series:text date:day old new source:text"
+)
 
 ZONES = _table(
     "zones",
@@ -69,7 +71,9 @@ FITS = _table(
     "as_of:day zone:text version:int",
     "reason:text outcome:text detail:text first_day:day? last_day:day? holdout_mae champion_holdout_mae model:text",
 )
-CHAMPIONS = _table("champions", "zone:text", "version:int as_of:day first_day:day last_day:day stations:text model:text")
+CHAMPIONS = _table(
+    "champions", "zone:text", "version:int as_of:day first_day:day last_day:day stations:text model:text"
+)
 STATES = _table("states", "zone:text", "state:bytes")
 CHECKPOINTS = _table("checkpoints", "zone:text", "state:bytes")
 TRIGGERS = _table("triggers", "as_of:day zone:text kind:text", "detail:text")

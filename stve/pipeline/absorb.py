@@ -1,0 +1,110 @@
+"""Storing one source's daily tables, and marking what their changes spoil."""
+
+import logging
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stve.data.daily import Daily
+from stve.data.days import with_days
+from stve.data.store import Transaction, tables
+from stve.pipeline.merge import difference, screened
+from stve.pipeline.workspace import Workspace
+from stve.pipeline.zones import read_zones, save_zones, zone_setups
+
+log = logging.getLogger(__name__)
+
+
+def absorb(
+    workspace: Workspace, changes: Transaction, daily: Daily, source: str, stations: list[str]
+) -> None:
+    store = workspace.store
+    load = difference(store, tables.LOAD, with_days(daily.load))
+    temperature = difference(store, tables.TEMPERATURE, with_days(daily.temperature))
+    regressors = difference(store, tables.REGRESSORS, with_days(daily.regressors))
+    forecasts = difference(store, tables.WEATHER_FORECASTS, with_days(daily.weather_forecasts))
+    changes.upsert(tables.TEMPERATURE, temperature.rows)
+    changes.upsert(tables.REGRESSORS, regressors.rows)
+    changes.upsert(tables.WEATHER_FORECASTS, forecasts.rows)
+
+    names = daily.load["zone"].unique().astype("str")
+    zones = read_zones(store, adding=names)
+    zones.loc[names, "timezone"] = daily.timezone or ""
+    put_load(workspace, changes, zones, screened(store, load.rows, workspace.config.quality))
+    users = defaultdict(list)
+    for setup in zone_setups(workspace.config, zones["timezone"], stations).values():
+        for station in setup.stations:
+            users[station].append(setup.name)
+    by_station = pd.DataFrame(
+        [(s, z) for s, names in users.items() for z in names], columns=["series", "zone"], dtype="str"
+    )
+    by_zone = pd.DataFrame(
+        {"series": [*zones.index, *[""] * len(zones)], "zone": [*zones.index] * 2}, dtype="str"
+    )
+    for rows, label, reach in (
+        (temperature.rows, "station", by_station),
+        (forecasts.rows, "station", by_station),
+        (regressors.rows, "zone", by_zone),
+    ):
+        first = _first_days(rows, label).rename_axis("series").reset_index()
+        _lower(zones, "changed_from", _first_days(first.merge(reach), "zone"))
+
+    revised = [
+        (load.revisions, by_zone),
+        (temperature.revisions, by_station),
+        (regressors.revisions, by_zone),
+    ]
+    _record_revisions(workspace, changes, zones, [pair for pair in revised if len(pair[0])], source)
+    save_zones(changes, zones)
+
+
+def put_load(workspace: Workspace, changes: Transaction, zones: pd.DataFrame, rows: pd.DataFrame) -> None:
+    if rows.empty:
+        return
+    changes.upsert(tables.LOAD, rows)
+    _lower(zones, "changed_from", _first_days(rows, "zone"))
+    usable = rows[["zone", "date"]][rows["load"].notna()].groupby("zone", observed=True)["date"]
+    _lower(zones, "first_load", usable.min())
+    zones["last_load"] = np.fmax(zones["last_load"], _by_zone(zones, usable.max()))
+    if masked := rows["flag"][rows["load"].isna()].value_counts().pipe(lambda n: n[n > 0]).to_dict():
+        log.warning("Days left out of the load: %s", ", ".join(f"{n} {flag}" for flag, n in masked.items()))
+    progress, first = workspace.progress(), int(rows["date"].min())
+    if progress.published is not None and first <= progress.published:
+        replace(progress, revised_from=min(first, progress.revised_from or first)).save(changes)
+
+
+def _record_revisions(
+    workspace: Workspace,
+    changes: Transaction,
+    zones: pd.DataFrame,
+    revised: list[tuple[pd.DataFrame, pd.DataFrame]],
+    source: str,
+) -> None:
+    """`revised` pairs each list of revisions with the zones that each of its series reaches."""
+    if not revised:
+        return
+    today = workspace.today()
+    rows = pd.concat([revisions for revisions, _ in revised]).assign(noticed=today, source=source)
+    earlier = len(workspace.store.read(tables.REVISIONS, today, today, ["number"]))
+    changes.upsert(tables.REVISIONS, rows.assign(number=earlier + np.arange(len(rows))))
+    log.info("%s revised %d stored value(s); the old ones are kept", source, len(rows))
+    spans = workspace.store.read(tables.CHAMPIONS, columns=["zone", "first_day", "last_day"])
+    for revisions, reach in revised:
+        trained = revisions[revisions["date"] <= spans["last_day"].max()].astype({"series": "str"})
+        hits = trained.merge(reach).merge(spans).query("first_day <= date <= last_day")
+        zones["revised_days"] += hits["zone"].value_counts().reindex(zones.index, fill_value=0)
+
+
+def _first_days(rows: pd.DataFrame, label: str) -> pd.Series:
+    first = rows.groupby(label, observed=True)["date"].min()
+    return first.set_axis(first.index.astype("str"))
+
+
+def _by_zone(zones: pd.DataFrame, days: pd.Series) -> np.ndarray:
+    return np.asarray(days.set_axis(days.index.astype("str")).reindex(zones.index), float)
+
+
+def _lower(zones: pd.DataFrame, column: str, days: pd.Series) -> None:
+    zones[column] = np.fmin(zones[column], _by_zone(zones, days))

@@ -1,0 +1,111 @@
+"""Publishing forecasts for each day that has none yet. What is published is never written again."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stve.data.days import to_date
+from stve.data.store import tables
+from stve.errors import InputError
+from stve.forecasting import fallback
+from stve.forecasting.assemble import select
+from stve.forecasting.block import CHAMPION, Block
+from stve.forecasting.models import CONTEXT_DAYS
+from stve.forecasting.streaming import REPLAYED_INNOVATIONS, Streamed, StreamingBatch, stream_batch
+from stve.pipeline.states import Plan, plan_zones, save_states
+from stve.pipeline.total import publish_total, refresh_total_load
+from stve.pipeline.workspace import Mapper, Workspace
+from stve.pipeline.zones import active_zones, read_panel, read_zones, save_zones
+
+log = logging.getLogger(__name__)
+# A long catch-up is published in steps of this many zone-days, which bounds memory.
+_STEP_ZONE_DAYS = 20_000
+
+
+def publish(workspace: Workspace, as_of: int, mapper: Mapper = map) -> int:
+    """Forecast from every day after the last published one through `as_of`. Returns how many days."""
+    with workspace.store.writing():
+        published = workspace.progress().published
+        first = as_of if published is None else published + 1
+        refresh_total_load(workspace, as_of)
+        step = max(_STEP_ZONE_DAYS // max(len(read_zones(workspace.store)), 1), 1)
+        for start in range(first, as_of + 1, step):
+            _publish_days(workspace, range(start, min(start + step, as_of + 1)), mapper)
+        return max(as_of + 1 - first, 0)
+
+
+def _publish_days(workspace: Workspace, origins: range, mapper: Mapper) -> None:
+    zones = read_zones(workspace.store)
+    names = active_zones(workspace.config, zones, origins[-1])
+    span = f"{to_date(origins.start)} to " * (len(origins) > 1) + str(to_date(origins[-1]))
+    log.info("Forecasting %d zone(s) from load through %s", len(names), span)
+    plans = plan_zones(workspace, zones, names, origins)
+    results = list(mapper(stream_batch, _batches(workspace, plans, origins)))
+    del plans
+    if not results:
+        raise InputError(f"no zone has load through {to_date(origins[-1])}")
+    block = Block.stack([result.block for result in results])
+    zones[["status", "reason"]] = ""
+    for result in results:
+        _set_status(zones, result, workspace.config.schedule.stale_after_days)
+    progress = workspace.progress()
+    if progress.published is None and np.isnan(block.forecast).all():
+        raise InputError(f"no zone can be forecast; zone {names[0]!r}: {zones.at[names[0], 'reason']}")
+    with workspace.store.transaction() as changes:
+        total = publish_total(workspace, changes, block)
+        changes.upsert(tables.FORECASTS, (block if total is None else Block.stack([block, total])).rows())
+        changes.upsert(tables.INNOVATIONS, _innovation_rows(block, results))
+        save_states(changes, zones, results)
+        save_zones(changes, zones)
+        first = origins.start if progress.first_published is None else progress.first_published
+        name = None if total is None else total.zones[0]
+        replace(progress, first_published=first, published=origins[-1], total=name).save(changes)
+
+
+def _batches(workspace: Workspace, plans: Sequence[Plan], origins: range) -> Iterator[StreamingBatch]:
+    # Only zones that start afresh need their whole history read.
+    for from_scratch in (False, True):
+        group = [plan for plan in plans if plan.from_scratch == from_scratch]
+        if not group:
+            continue
+        first_day = min(
+            min(plan.first_day for plan in group) - CONTEXT_DAYS, origins.start - fallback.WINDOW_DAYS
+        )
+        panel = read_panel(workspace, [plan.setup for plan in group], first_day, origins[-1])
+        for rows in workspace.batches(range(len(group))):
+            jobs = [group[row].job for row in rows]
+            yield StreamingBatch(select(panel, rows), jobs, origins, workspace.config.forecast)
+
+
+def _set_status(zones: pd.DataFrame, result: Streamed, stale_after_days: int) -> None:
+    block = result.block
+    failed = np.isnan(block.forecast[:, -1, 0, CHAMPION])
+    stale = result.days_behind > stale_after_days
+    zones.loc[list(block.zones), "status"] = np.select(
+        [failed, block.fell_back[:, -1], stale], ["failed", "fallback", "stale"], "ok"
+    )
+    for zone in np.flatnonzero(failed | block.fell_back[:, -1] | stale):
+        name, behind = block.zones[zone], result.days_behind[zone]
+        causes = [
+            result.errors.get(name, "")
+            or (zones.at[name, "fit_error"] if not block.version[zone, -1] else "")
+        ]
+        if stale[zone]:
+            days = f"{behind:.0f}" if behind < fallback.WINDOW_DAYS else f"{fallback.WINDOW_DAYS} or more"
+            causes.append(f"no usable load for {days} days")
+        zones.at[name, "reason"] = "; ".join(filter(None, causes))
+
+
+def _innovation_rows(block: Block, results: Sequence[Streamed]) -> pd.DataFrame:
+    innovations = np.concatenate([result.innovations for result in results]).T
+    day, zone = np.nonzero(~np.isnan(innovations))
+    return pd.DataFrame(
+        {
+            "date": block.first_origin - REPLAYED_INNOVATIONS + day,
+            "zone": pd.Categorical.from_codes(zone, pd.Index(block.zones, dtype="str")),
+            "innovation": innovations[day, zone],
+        }
+    )

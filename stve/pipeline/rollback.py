@@ -1,0 +1,42 @@
+"""Making an earlier fit the champion again."""
+
+import pandas as pd
+
+from stve.data.store import tables
+from stve.errors import InputError
+from stve.forecasting.models import ZoneModel
+from stve.pipeline.train import champion_row, require_zones
+from stve.pipeline.workspace import Workspace
+from stve.pipeline.zones import read_zones, save_zones
+
+
+def roll_back(workspace: Workspace, zone: str, version: int | None = None) -> int:
+    """Publish with `version` from the next day on; by default the champion before the current one."""
+    store = workspace.store
+    with store.transaction() as changes:
+        zones = read_zones(store)
+        require_zones([zone], zones.index)
+        fits = store.read(tables.FITS, where={"zone": [zone]}).query("version > 0").set_index("version")
+        current = store.read(tables.CHAMPIONS, columns=["version"], where={"zone": [zone]})["version"].max()
+        if version is None:
+            earlier = fits.index[(fits["outcome"] == "promoted") & (fits.index < current)]
+            if not len(earlier):
+                raise InputError(f"zone {zone!r} has no earlier champion")
+            version = int(earlier.max())
+        if version not in fits.index:
+            raise InputError(f"zone {zone!r} has no version {version}; it has {sorted(map(int, fits.index))}")
+        model = ZoneModel.from_json(fits.at[version, "model"])
+        row = champion_row(zone, version, fits.at[version, "as_of"], model)
+        changes.upsert(tables.CHAMPIONS, pd.DataFrame([row]))
+        # The cool-down starts anew, so that a trigger does not undo the choice the next morning.
+        today = workspace.progress().published or fits.at[version, "as_of"]
+        zones.loc[zone, ["triggered", "pending"]] = today, ""
+        save_zones(changes, zones)
+        record = {
+            "as_of": today,
+            "zone": zone,
+            "kind": "rollback",
+            "detail": f"from version {current} to {version}",
+        }
+        changes.upsert(tables.TRIGGERS, pd.DataFrame([record]))
+    return version

@@ -1,0 +1,98 @@
+"""The system total's load and forecasts in the store."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from stve.data.store import Store, Transaction, tables
+from stve.forecasting.assemble import dense, positions
+from stve.forecasting.block import Block
+from stve.forecasting.models import MODELS
+from stve.forecasting.total import (
+    CALIBRATION_DAYS,
+    MEMBERSHIP_DAYS,
+    calibrate,
+    is_sum_of_others,
+    spread_of,
+    sum_zones,
+    total_load,
+    total_name,
+)
+from stve.pipeline.workspace import Workspace
+from stve.pipeline.zones import active_zones, read_zones
+
+log = logging.getLogger(__name__)
+
+
+def read_load(store: Store, names: Sequence[str], days: range) -> np.ndarray:
+    rows = store.scan(tables.LOAD, days[0], days[-1], ["date", "zone", "load"])
+    return dense(rows, ("zone", "load"), names, days)
+
+
+def read_total_load(store: Store, days: range) -> np.ndarray:
+    rows = store.read(tables.TOTAL_LOAD, days[0], days[-1])
+    return np.asarray(rows.set_index("date")["load"].reindex(days), float)
+
+
+def refresh_total_load(workspace: Workspace, as_of: int) -> None:
+    """Bring the total's load up to date for the days that are new or revised."""
+    progress, store = workspace.progress(), workspace.store
+    if progress.first_published is None or progress.published is None:
+        return
+    first = (
+        progress.published + 1
+        if progress.revised_from is None
+        else min(progress.revised_from, progress.published + 1)
+    )
+    days = range(max(first, progress.first_published + 1), max(as_of, progress.published) + 1)
+    members = _members(workspace, days.stop - 1) if days else None
+    if members is None:
+        return
+    with_week_before = range(days.start - 7, days.stop)
+    started = members["first_load"].to_numpy()[:, None] <= np.array(with_week_before)
+    load = total_load(read_load(store, list(members.index), with_week_before), started)[7:]
+    if not np.array_equal(load, read_total_load(store, days), equal_nan=True):
+        with store.transaction() as changes:
+            changes.upsert(tables.TOTAL_LOAD, pd.DataFrame({"date": days, "load": load}))
+
+
+def publish_total(workspace: Workspace, changes: Transaction, block: Block) -> Block | None:
+    origins = range(block.first_origin, block.first_origin + block.forecast.shape[1])
+    members = _members(workspace, origins[-1], announce=True)
+    if members is None:
+        return None
+    name = total_name(workspace.config.total.name, set(block.zones))
+    total = sum_zones(block, pd.Index(block.zones).isin(members.index), name)
+    forecast, spread = total.forecast[0], spread_of(total)
+    origin, lead, model = np.nonzero(~np.isnan(forecast))
+    rows = {"as_of": origins.start + origin, "horizon": lead + 1, "model": np.array(MODELS)[model]}
+    rows |= {"forecast": forecast[origin, lead, model], "spread": spread[origin, lead, model]}
+    changes.upsert(tables.TOTAL_FORECASTS, pd.DataFrame(rows))
+
+    first = origins.start - CALIBRATION_DAYS
+    past = workspace.store.read(tables.TOTAL_FORECASTS, first)
+    past = past[past["horizon"] <= forecast.shape[1]]
+    history = np.full((2, CALIBRATION_DAYS, *forecast.shape[1:]), np.nan)
+    place = past["as_of"] - first, past["horizon"] - 1, positions(past["model"], MODELS)
+    history[0][place], history[1][place] = past["forecast"], past["spread"]
+    calibrate(total, history[0], history[1], read_total_load(workspace.store, range(first, origins.stop)))
+    return total
+
+
+def _members(workspace: Workspace, as_of: int, announce: bool = False) -> pd.DataFrame | None:
+    """The zones that add up to the total; None if there are not two."""
+    config = workspace.config
+    zones = read_zones(workspace.store).dropna(subset="first_load")
+    names = [name for name in active_zones(config, zones, as_of) if config.zone(name).in_total]
+    if not config.total.enabled or len(names) < 2:
+        return None
+    # Judged on the days up to the first forecast, so that it is the same in every later run.
+    judged_on = workspace.progress().first_published or as_of
+    double = is_sum_of_others(
+        read_load(workspace.store, names, range(judged_on + 1 - MEMBERSHIP_DAYS, judged_on + 1))
+    )
+    for zone in np.flatnonzero(double & announce):
+        log.info("Zone %r is the sum of the others, so the total leaves it out", names[zone])
+    return zones.loc[names][~double]

@@ -1,0 +1,168 @@
+"""Training: first models for new zones, and challengers for the others."""
+
+import json
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stve.data.days import to_date
+from stve.data.store import Transaction, tables
+from stve.errors import InputError
+from stve.forecasting.assemble import ZoneSetup, select
+from stve.forecasting.models import ZoneModel
+from stve.forecasting.training import TrainingBatch, Verdict, train_batch
+from stve.pipeline.workspace import Mapper, Workspace
+from stve.pipeline.zones import (
+    active_zones,
+    read_panel,
+    read_zones,
+    save_zones,
+    settings_fingerprints,
+    some_of,
+    stored_setups,
+)
+
+log = logging.getLogger(__name__)
+NEW_ZONE = "new zone"
+MANUAL = "requested"
+
+
+def train_new_zones(workspace: Workspace, as_of: int, mapper: Mapper = map) -> list[Verdict]:
+    """Fit the zones that have no model. One that could not be fitted is tried again when it has changed."""
+    with workspace.store.writing():
+        zones = read_zones(workspace.store)
+        modelled = workspace.store.read(tables.CHAMPIONS, columns=["zone"])["zone"]
+        waiting = zones.loc[active_zones(workspace.config, zones, as_of).difference(modelled)]
+        setups = stored_setups(workspace, zones)
+        settings = settings_fingerprints(workspace, (setups[name] for name in waiting.index))
+        changed = (waiting["changed_from"] <= as_of) | (waiting["attempted_settings"] != settings)
+        due = waiting.index[changed | ~(waiting["attempted"] >= as_of)]
+        return _train(workspace, dict.fromkeys(due, NEW_ZONE), as_of, mapper)
+
+
+def retrain(workspace: Workspace, names: Sequence[str], forced: bool, mapper: Mapper = map) -> list[Verdict]:
+    """Retrain the named zones as of the last published day: all if `forced`, else those with a trigger."""
+    with workspace.store.writing():
+        zones = read_zones(workspace.store)
+        as_of = workspace.progress().published
+        if as_of is None:
+            raise InputError("nothing has been trained yet; start with `stve run`")
+        require_zones(names, zones.index)
+        reasons = {name: MANUAL if forced else zones.at[name, "pending"] for name in names}
+        return _train(workspace, {name: why for name, why in reasons.items() if why}, as_of, mapper)
+
+
+def require_zones(names: Sequence[str], known: pd.Index) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"there is no zone {name!r}; there are {some_of(known)}")
+
+
+def champion_row(zone: str, version: int, as_of: int, model: ZoneModel) -> dict[str, object]:
+    return {
+        "zone": zone,
+        "version": version,
+        "as_of": as_of,
+        "first_day": model.first_day,
+        "last_day": model.last_day,
+        "stations": json.dumps(model.stations),
+        "model": model.to_json(),
+    }
+
+
+def champion_setup(setup: ZoneSetup, stations: Iterable[str]) -> ZoneSetup:
+    """A model keeps the stations it was fitted on, whatever stve.toml has said since."""
+    return replace(setup, stations=tuple(stations))
+
+
+def _train(workspace: Workspace, reasons: Mapping[str, str], as_of: int, mapper: Mapper) -> list[Verdict]:
+    if not reasons:
+        return []
+    log.info("Training %d zone(s) on load through %s", len(reasons), to_date(as_of))
+    zones = read_zones(workspace.store)
+    setups = stored_setups(workspace, zones)
+    batches = _batches(workspace, [setups[name] for name in reasons], as_of)
+    verdicts = [verdict for batch in mapper(train_batch, batches) for verdict in batch]
+    names = [verdict.zone for verdict in verdicts]
+    zones.loc[names, "attempted_settings"] = settings_fingerprints(
+        workspace, (setups[name] for name in names)
+    )
+    zones.loc[names, ["attempted", "revised_days", "pending"]] = as_of, 0, ""
+    with workspace.store.transaction() as changes:
+        _record(changes, zones, verdicts, reasons, as_of)
+    log.info("Fits: %s", ", ".join(f"{n} {kind}" for kind, n in Counter(v.outcome for v in verdicts).items()))
+    return verdicts
+
+
+def _batches(workspace: Workspace, setups: list[ZoneSetup], as_of: int) -> Iterator[TrainingBatch]:
+    config = workspace.config
+    champions = workspace.store.read(tables.CHAMPIONS, where={"zone": [s.name for s in setups]}).set_index(
+        "zone"
+    )
+    for challenging in (False, True):
+        group = [setup for setup in setups if (setup.name in champions.index) == challenging]
+        if not group:
+            continue
+        last_day = as_of - challenging * (config.retraining.holdout_days + config.forecast.delay)
+        first_day = last_day + 1 - config.model.max_training_days
+        if challenging:
+            first_day = min(first_day, int(champions["first_day"].min()))
+        panel = current = read_panel(workspace, group, first_day, as_of)
+        if challenging:
+            as_fitted = [
+                champion_setup(setup, json.loads(champions.at[setup.name, "stations"])) for setup in group
+            ]
+            current = panel if as_fitted == group else read_panel(workspace, as_fitted, first_day, as_of)
+        for rows in workspace.batches(range(len(group))):
+            part = select(panel, rows)
+            rivals = (
+                (list(champions.loc[list(part.zones), "model"]), select(current, rows))
+                if challenging
+                else None
+            )
+            yield TrainingBatch(part, last_day, as_of, config.model, config.forecast, rivals)
+
+
+def _record(
+    changes: Transaction, zones: pd.DataFrame, verdicts: list[Verdict], reasons: Mapping[str, str], as_of: int
+) -> None:
+    """Every fit that gave a model takes the zone's next version, promoted or not; a failure is version 0."""
+    zones.loc[[verdict.zone for verdict in verdicts if verdict.model], "versions"] += 1
+    versions = zones["versions"].to_dict()
+    fits, champions = [], []
+    for verdict in verdicts:
+        zone, model = verdict.zone, verdict.model
+        row = {
+            "zone": zone,
+            "as_of": as_of,
+            "version": 0,
+            "first_day": np.nan,
+            "last_day": np.nan,
+            "model": "",
+        }
+        if model is not None:
+            row = champion_row(zone, versions[zone], as_of, model)
+        if verdict.outcome == "promoted":
+            champions.append(row)
+        fits.append(vars(verdict) | row | {"reason": reasons[zone]})
+    changes.upsert(tables.FITS, pd.DataFrame(fits))
+    changes.upsert(tables.CHAMPIONS, pd.DataFrame(champions))
+    # Other triggers were recorded when they fired; a new zone's, on its first attempt.
+    untold = [
+        name
+        for name, why in reasons.items()
+        if why == MANUAL or (why == NEW_ZONE and not zones.at[name, "status"])
+    ]
+    kinds = [reasons[name] for name in untold]
+    changes.upsert(
+        tables.TRIGGERS, pd.DataFrame({"as_of": as_of, "zone": untold, "kind": kinds, "detail": ""})
+    )
+    failures = {verdict.zone: verdict.detail for verdict in verdicts if verdict.outcome == "failed"}
+    zones.loc[[verdict.zone for verdict in verdicts], "fit_error"] = [
+        failures.get(v.zone, "") for v in verdicts
+    ]
+    save_zones(changes, zones)

@@ -1,0 +1,113 @@
+"""Finding the zones that are due for retraining, and recording why."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stve.data.store import tables
+from stve.forecasting.assemble import dense
+from stve.forecasting.retraining import Signal, after_cool_down, drift_signals, losing_signal
+from stve.forecasting.scores import BASELINES
+from stve.pipeline.outcomes import read_outcomes
+from stve.pipeline.workspace import Workspace
+from stve.pipeline.zones import active_zones, read_zones, save_zones, settings_fingerprints, stored_setups
+
+log = logging.getLogger(__name__)
+CHANGED_SETTINGS = "changed settings"
+
+
+def check_triggers(workspace: Workspace) -> dict[str, str]:
+    """Check each newly published day once. Returns this day's zones to retrain, with their reasons."""
+    settings, store = workspace.config.retraining, workspace.store
+    with store.transaction() as changes:
+        progress, zones = workspace.progress(), read_zones(store)
+        if progress.published is None or progress.first_published is None:
+            return {}
+        as_of = progress.published
+        days = range(
+            progress.first_published if progress.checked is None else progress.checked + 1, as_of + 1
+        )
+        modelled = store.read(tables.CHAMPIONS, columns=["zone"])["zone"]
+        names = active_zones(workspace.config, zones, as_of).intersection(modelled)
+        fired = []
+        if settings.enabled and len(names):
+            fired = [
+                *_fire_on_errors(workspace, zones, names, days),
+                *_fire_on_model(workspace, zones, names, as_of),
+            ]
+        for _, name, kind, _ in fired:
+            zones.at[name, "pending"] = ", ".join(
+                dict.fromkeys(filter(None, [*zones.at[name, "pending"].split(", "), kind]))
+            )
+        if fired:
+            log.info(
+                "%d retraining trigger(s) fired in %d zone(s)", len(fired), len({row[1] for row in fired})
+            )
+            changes.upsert(tables.TRIGGERS, pd.DataFrame(fired, columns=list(tables.TRIGGERS.columns)))
+            save_zones(changes, zones)
+        if days:
+            replace(progress, checked=as_of).save(changes)
+    if not settings.enabled:
+        return {}
+    waiting = zones.loc[names].query("pending != ''").sort_values("triggered", kind="stable")
+    retrained_today = int(
+        (zones.loc[names, "attempted"] == as_of).mul(zones.loc[names, "versions"] > 1).sum()
+    )
+    return dict(waiting["pending"].iloc[: max(settings.max_per_run - retrained_today, 0)].items())
+
+
+def _fire_on_errors(
+    workspace: Workspace, zones: pd.DataFrame, names: pd.Index, days: range
+) -> Iterator[tuple[int, str, str, str]]:
+    """Drift and losses are looked for on every day, so that a catch-up dates them as a daily run would."""
+    if not days:
+        return
+    settings = workspace.config.retraining
+    lead_in = settings.window_days - 1
+    signals = list(_signals(workspace, names, range(days.start - lead_in, days.stop)))
+    fires = np.any([signal.fires[:, lead_in:] for signal in signals], axis=0)
+    allowed = after_cool_down(
+        fires, days.start, zones.loc[names, "triggered"].to_numpy(), settings.cool_down_days
+    )
+    for zone, offset in np.argwhere(allowed):
+        zones.at[names[zone], "triggered"] = days[offset]
+        for signal in signals:
+            if signal.fires[zone, lead_in + offset]:
+                yield days[offset], names[zone], signal.kind, signal.describe(zone, lead_in + offset)
+
+
+def _signals(workspace: Workspace, names: pd.Index, days: range) -> Iterator[Signal]:
+    store, settings = workspace.store, workspace.config.retraining
+    innovations = dense(
+        store.scan(tables.INNOVATIONS, days[0], days[-1]), ("zone", "innovation"), list(names), days
+    )
+    yield from drift_signals(innovations, settings)
+    actual, champion, *baselines = read_outcomes(store, names, days, ["actual", "champion", *BASELINES])
+    for name, baseline in zip(BASELINES, baselines, strict=True):
+        yield losing_signal(name, actual - champion, actual - baseline, settings)
+
+
+def _fire_on_model(
+    workspace: Workspace, zones: pd.DataFrame, names: pd.Index, as_of: int
+) -> Iterator[tuple[int, str, str, str]]:
+    """Age, revisions and settings. They start no cool-down, which could hide a real break."""
+    settings = workspace.config.retraining
+    idle = zones.loc[names].query("pending == ''")
+    setups = stored_setups(workspace, zones)
+    age = as_of - idle["attempted"]
+    cooled = ~(as_of - idle["triggered"] <= settings.cool_down_days)
+    old = cooled & (age >= settings.max_age_days) & bool(settings.max_age_days)
+    rested = cooled & ((idle["versions"] == 1) | (age > settings.cool_down_days))
+    revised = rested & (idle["revised_days"] >= settings.revised_days) & bool(settings.revised_days)
+    changed = idle["attempted_settings"] != settings_fingerprints(
+        workspace, (setups[name] for name in idle.index)
+    )
+    for name in idle.index[old]:
+        yield as_of, name, "model age", f"{age[name]:.0f} days since the last fit"
+    for name in idle.index[revised]:
+        yield as_of, name, "revised training data", f"{idle.at[name, 'revised_days']} value(s) changed"
+    for name in idle.index[changed & settings.on_changed_settings]:
+        yield as_of, name, CHANGED_SETTINGS, "model settings, stations, holidays or regressors differ"

@@ -1,0 +1,118 @@
+"""The table of zones, and each zone's stations, clock and holidays."""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from stve.data.days import to_day
+from stve.data.store import Store, Transaction, tables
+from stve.errors import ConfigError
+from stve.forecasting.assemble import Layout, ZoneSetup, assemble
+from stve.forecasting.panel import Panel
+from stve.pipeline.config import Config
+from stve.pipeline.workspace import Workspace
+
+_BLANK = {"text": "", "int": 0, "day?": np.nan}
+_INPUTS = {
+    "load": (tables.LOAD, ["date", "zone", "load"]),
+    "temperature": (tables.TEMPERATURE, ["date", "station", "temperature"]),
+    "weather_forecasts": (tables.WEATHER_FORECASTS, ["date", "station", "issued", "temperature"]),
+    "regressors": (tables.REGRESSORS, None),
+}
+
+
+def read_zones(store: Store, adding: Iterable[str] = ()) -> pd.DataFrame:
+    """The zones in order of name, indexed by it."""
+    zones = store.read(tables.ZONES).set_index("zone")
+    new = pd.Index(list(adding), dtype="str", name="zone").difference(zones.index)
+    if len(new):
+        blank = {name: _BLANK[tables.ZONES.columns[name]] for name in zones.columns}
+        zones = pd.concat([zones, pd.DataFrame(blank, index=new).astype(zones.dtypes)]).sort_index()
+    return zones.copy()
+
+
+def save_zones(changes: Transaction, zones: pd.DataFrame) -> None:
+    changes.replace(tables.ZONES, zones.reset_index())
+
+
+def active_zones(config: Config, zones: pd.DataFrame, as_of: int) -> pd.Index:
+    """The zones to forecast: not ignored, and with load by `as_of` or none that is usable at all."""
+    ignored = [name for name, settings in config.zones.items() if settings.ignore]
+    return zones.index[~(zones["first_load"] > as_of) & ~zones.index.isin(ignored)]
+
+
+def zone_setups(config: Config, timezones: pd.Series, stations: Collection[str]) -> dict[str, ZoneSetup]:
+    """A zone chooses among the stations stve.toml gives it; else it has the station of its own name; else
+    it chooses among all that are named after no zone, or failing that among all. `timezones` is by zone."""
+    known = set(stations)
+    shared = tuple(sorted(known.difference(timezones.index) or known))
+    setups = {}
+    for name, timezone in timezones.items():
+        own = config.zone(name)
+        setups[name] = ZoneSetup(
+            name=name,
+            stations=own.stations if own.stations is not None else (name,) if name in known else shared,
+            timezone=timezone or None,
+            country=own.country or config.country,
+            holidays=tuple(sorted({to_day(day) for day in (*config.holidays, *own.holidays)})),
+        )
+    return setups
+
+
+def stored_setups(workspace: Workspace, zones: pd.DataFrame) -> dict[str, ZoneSetup]:
+    stations = workspace.store.document("sources").get("stations", [])
+    return zone_setups(workspace.config, zones["timezone"], stations)
+
+
+def check_names(config: Config, zones: Collection[str], stations: Collection[str]) -> None:
+    """A misspelt name in stve.toml would otherwise be a setting that silently does nothing."""
+    for name, settings in config.zones.items():
+        if name not in zones:
+            raise ConfigError(f"stve.toml: zones.{name}: no such zone; there are {some_of(zones)}")
+        for station in set(settings.stations or ()).difference(stations):
+            raise ConfigError(
+                f"stve.toml: zones.{name}: no station {station!r}; there are {some_of(stations)}"
+            )
+
+
+def some_of(names: Collection[str], most: int = 8) -> str:
+    listed = ", ".join(map(repr, list(names)[:most])) or "none"
+    return listed + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def fingerprint(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def settings_fingerprints(workspace: Workspace, setups: Iterable[ZoneSetup]) -> list[str]:
+    """Per zone, a digest of all that a fit depends on besides the figures."""
+    # Defaults are left out, so that a release which adds a setting retrains nothing.
+    common = workspace.config.model.model_dump(exclude_defaults=True), _regressor_names(workspace)
+    return [fingerprint(common, setup.stations, setup.country, setup.holidays) for setup in setups]
+
+
+def read_panel(workspace: Workspace, setups: Sequence[ZoneSetup], first_day: int, last_load: int) -> Panel:
+    wanted = {
+        "zone": ["", *(setup.name for setup in setups)],
+        "station": list({name for setup in setups for name in setup.stations}),
+    }
+
+    def rows(name: str, first: int, last: int) -> Iterator[pd.DataFrame]:
+        table, columns = _INPUTS[name]
+        label = table.key[1]
+        where = {label: wanted[label]} | (
+            {"name": _regressor_names(workspace)} if name == "regressors" else {}
+        )
+        return workspace.store.scan(table, first, last, columns, where)
+
+    config = workspace.config
+    return assemble(rows, Layout(setups, config.forecast, config.timezone), first_day, last_load)
+
+
+def _regressor_names(workspace: Workspace) -> list[str]:
+    """Only those of the current sources: a regressor taken out of stve.toml leaves the models."""
+    sources = workspace.store.document("sources").get("sources", {}).values()
+    return sorted({name for source in sources for name in source.get("regressors", [])})
