@@ -1,0 +1,1 @@
+"""What `stve serve` and `stve deploy` register with Prefect."""

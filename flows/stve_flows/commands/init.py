@@ -1,0 +1,73 @@
+"""`stve init`."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stve.errors import ConfigError
+from stve_flows.commands.options import DATE_FORMATS, HERE, Column, Country, Folder, TemperatureFile, Timezone
+
+
+def init(
+    folder: Folder = HERE,
+    load: Annotated[str | None, typer.Option(metavar="FILE", help="Load: a file, glob or URL.")] = None,
+    temperature: TemperatureFile = None,
+    country: Country = None,
+    timezone: Timezone = None,
+    column: Column = None,
+    feed: Annotated[
+        str | None, typer.Option(help="nyiso, nyiso:N.Y.C., eia:PJM, eia:PJM/AE or entsoe:EIC.")
+    ] = None,
+    latitude: Annotated[float | None, typer.Option(help="Where to take Open-Meteo's weather.")] = None,
+    longitude: float | None = None,
+    start: Annotated[datetime | None, typer.Option(formats=DATE_FORMATS, help="First day to pull.")] = None,
+) -> None:
+    """Make a workspace: write a commented stve.toml."""
+    import shlex
+
+    from stve.data.feeds import feed_from_option
+
+    if load is None and feed is None:
+        raise ConfigError("name the load with --load FILE or --feed NAME")
+    files: list[dict[str, Any]] = []
+    if load is not None:
+        files.append({"path": _from_workspace(load, folder), "holds": "load", "column": column})
+    if temperature is not None:
+        files.append({"path": _from_workspace(temperature, folder), "holds": "temperature"})
+    feeds = []
+    if feed is not None or latitude is not None or longitude is not None:
+        feeds = feed_from_option(feed or "open-meteo", latitude, longitude, start.date() if start else None)
+    timezone = timezone or next(filter(None, (source.timezone for source in feeds)), None)
+    if feeds and timezone is None:
+        raise ConfigError("a feed needs --timezone, such as Europe/Paris, to form local days")
+    path = write_config(folder, {"country": country, "timezone": timezone, "files": files, "feeds": feeds})
+    print(f"Wrote {path}. Next: stve run --dir {shlex.quote(str(folder))}")
+
+
+def write_config(folder: Path, content: dict[str, Any]) -> Path:
+    from stve.data.store.journal import write_atomically
+    from stve.pipeline.config import FILE_NAME, validate_config
+    from stve.pipeline.config_text import render_config
+
+    path = folder.expanduser() / FILE_NAME
+    text = render_config(validate_config(content, "stve init"))
+    if path.exists() and path.read_bytes() != text.encode():
+        raise ConfigError(f"{path} exists already; edit it, or choose another --dir")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(path, text)
+    return path
+
+
+def _from_workspace(pattern: str, folder: Path) -> str:
+    """Relative if the file lies in the workspace, so that the folder can move; else absolute."""
+    from stve.data.reading import locate
+
+    if "://" in pattern:
+        return pattern
+    locate(pattern, HERE, HERE)
+    given, home = Path(pattern).expanduser().absolute(), folder.expanduser().resolve()
+    # The name itself may be a link that its owner points at each new export.
+    path = given.parent.resolve() / given.name
+    return (path.relative_to(home) if path.is_relative_to(home) else path).as_posix()

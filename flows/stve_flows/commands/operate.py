@@ -1,0 +1,94 @@
+"""`stve run`, `stve retrain` and `stve rollback`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stve_flows.commands.options import DATE_FORMATS, EXIT_NEEDS_ATTENTION, HERE, Folder
+
+if TYPE_CHECKING:
+    from stve.pipeline.workspace import Workspace
+
+
+def run(
+    folder: Folder = HERE,
+    as_of: Annotated[
+        datetime | None,
+        typer.Option(formats=DATE_FORMATS, help="Use load through this day. Default: the latest with load."),
+    ] = None,
+) -> None:
+    """Run the daily flow once: ingest, train, forecast, score, retrain. Exits 3 if a zone needs attention."""
+    with flow_session(folder) as workspace:
+        from stve_flows.flows import daily
+
+        daily(str(workspace.folder), as_of.date() if as_of else None)
+
+    from stve.pipeline.status import read_status
+    from stve_flows.terminal import print_forecasts, print_problems
+
+    status = read_status(workspace)
+    print_forecasts(workspace)
+    print_problems(status)
+    raise typer.Exit(0 if status.ok else EXIT_NEEDS_ATTENTION)
+
+
+def retrain(
+    zone: Annotated[list[str], typer.Option(help="The zone to retrain; may be repeated.")],
+    folder: Folder = HERE,
+) -> None:
+    """Fit a zone anew. The new model replaces the current one only if it does no worse on recent days."""
+    from stve.data.store import tables
+    from stve.pipeline.train import require_zones
+    from stve.pipeline.workspace import Workspace
+    from stve.pipeline.zones import read_zones
+    from stve_flows.terminal import print_table
+
+    require_zones(zone, read_zones(Workspace(folder).store).index)
+    with flow_session(folder) as workspace, workspace.store.writing():
+        from stve_flows import flows
+
+        flows.retrain(str(workspace.folder), zone)
+        as_of = workspace.progress().published
+        fits = workspace.store.read(tables.FITS, as_of, as_of, where={"zone": zone}).drop_duplicates(
+            "zone", keep="last"
+        )
+    print_table(fits[["zone", "version", "outcome", "detail"]])
+    raise typer.Exit(EXIT_NEEDS_ATTENTION if (fits["outcome"] == "failed").any() else 0)
+
+
+def rollback(
+    zone: Annotated[str, typer.Option(help="The zone to roll back.")],
+    folder: Folder = HERE,
+    version: Annotated[int | None, typer.Option(help="Default: the champion before the current one.")] = None,
+) -> None:
+    """Make an earlier model the champion again, from the next forecast on."""
+    from stve.pipeline.rollback import roll_back
+    from stve.pipeline.workspace import Workspace
+    from stve.tracking.sync import sync
+
+    workspace = Workspace(folder)
+    print(f"Zone {zone!r} now uses version {roll_back(workspace, zone, version)}.")
+    sync(workspace)
+
+
+@contextmanager
+def flow_session(folder: Path, prepare: Callable[[], object] = lambda: None) -> Iterator["Workspace"]:
+    """A workspace with Prefect ready. The slow imports, and `prepare`, overlap the server's start."""
+    from stve.pipeline.workspace import Workspace
+    from stve_flows.session import prefect_session
+
+    workspace = Workspace(folder)
+
+    def meanwhile() -> None:
+        import_module("stve_flows.flows")
+        if workspace.config.tracking.enabled:
+            import_module("stve.tracking.tracker")
+        prepare()
+
+    with prefect_session(workspace.internal, "run", meanwhile=meanwhile):
+        yield workspace
