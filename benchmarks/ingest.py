@@ -66,7 +66,7 @@ def with_pandas(path: Path) -> float:
 
 
 def with_stve(path: Path) -> float:
-    return screen_load(read_files([path], ReadOptions(timezone=TIMEZONE)).daily.load)["load"].sum()
+    return screen_load(read_files([path], ReadOptions(timezone=TIMEZONE)).daily.load)["raw_load"].sum()
 
 
 def _measure(read: Callable[[Path], float], path: Path) -> Cost:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stve.data.daily import LOAD_COLUMNS, TEMPERATURE_COLUMNS, empty_table
-from stve.data.intervals import Days, Intervals, in_days
+from stve.data.intervals import Days, Intervals, map_days
 from stve.data.local_days import HOUR
 from stve.data.meter_faults import meter_faults
 from stve.data.quality import DEFAULT_QUALITY, QualitySettings, plausible_celsius
@@ -91,10 +91,12 @@ def _table(
     usable = usable & (readings.seconds > 0)
     if not usable.any():
         return empty_table(columns)
-    blocks = [
-        {"day": days.day, "series": days.series, "hours": (days.closes - days.opens) / HOUR} | figures(days)
-        for days in in_days(readings if usable.all() else readings.take(usable), timezone)
-    ]
+
+    def summary(days: Days) -> dict[str, np.ndarray]:
+        hours = (days.closes - days.opens) / HOUR
+        return {"day": days.day, "series": days.series, "hours": hours} | figures(days)
+
+    blocks = map_days(summary, readings if usable.all() else readings.take(usable), timezone)
     table = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     table["date"] = table["day"].astype("datetime64[D]").astype("datetime64[s]")
     table["zone"] = table["station"] = pd.Categorical.from_codes(table["series"], names)
@@ -113,11 +115,11 @@ def _integrate(days: Days, max_hole_hours: float) -> tuple[np.ndarray, np.ndarra
     hole[days.last] = 0
     before = start[days.first] - days.opens
     after = days.closes - start[days.last] - seconds[days.last]
-    bridged = days.total(hole * (value + np.r_[value[1:], 0.0]) / 2)
+    bridged = days.total(hole * (value + np.r_[value[1:], 0.0]) / 2) if hole.any() else 0.0
     filling = bridged + before * value[days.first] + after * value[days.last]
     measured = days.total(value * (seconds / HOUR))
 
-    missing = days.total(hole) + before + after
+    missing = np.add.reduceat(hole, days.first) + before + after
     small = (missing <= max_hole_hours * HOUR) & (np.maximum(before, after) <= max_hole_hours * HOUR / 2)
     flag = np.select([days.conflict, missing == 0, small], [_CONFLICT, _CLEAN, _FILLED], _PARTIAL)
     return measured, measured + filling / HOUR, flag.astype(np.int8)

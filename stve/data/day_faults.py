@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stve.data.intervals import series_blocks
+from stve.data.intervals import Rows, map_series
 
 SCREEN_DAYS = 60
 NEAR_ZERO = 0.02  # of the usual level
@@ -28,11 +28,15 @@ class Tolerance(NamedTuple):
 def day_faults(zone: np.ndarray, date: np.ndarray, load: np.ndarray, tolerance: Tolerance) -> np.ndarray:
     """An index into `VERDICTS` for each row, in any order; `zone` holds integer codes."""
     verdict = np.zeros(len(load), dtype=np.int8)
-    for rows in series_blocks(zone):
+
+    def judge(rows: Rows) -> None:
         key = (zone[rows].astype(np.int64) << 32) + date[rows].astype("datetime64[D]").view(np.int64)
         order = np.argsort(key, kind="stable")
-        rows = rows[order]
-        verdict[rows] = _judge(key[order], load[rows], tolerance)
+        found = np.empty(len(key), dtype=np.int8)
+        found[order] = _judge(key[order], load[rows][order], tolerance)
+        verdict[rows] = found
+
+    map_series(judge, zone)
     return verdict
 
 
@@ -84,7 +88,8 @@ def _against_history(size: np.ndarray, history: np.ndarray, tolerance: Tolerance
         # The upper decile outlasts the median, but a spell in kW must not make the days in MW look dead.
         dead = (size < NEAR_ZERO * median) | (size * 1e3 * _UNIT_SLACK < high)
         unit_jump |= dead & _is_unit_factor(median / size) & (size >= 1)
-        spike |= size * tolerance.spike_ratio < low
+        # Deep dips are ordinary in a zone that swings widely, such as one with a single large plant.
+        spike |= (size * tolerance.spike_ratio < low) & (2 * ordered[rows, np.minimum(top, 1)] > median)
     spike[spike] = ~_level_has_held(size[spike], history[spike])
 
     verdict = np.select(

@@ -1,14 +1,21 @@
 """Readings of many series as flat arrays, and their arrangement into local days."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from stve.data.local_days import DAY, midnights
 
 # Whole series are worked on in blocks of about this many readings, which stay in the processor's cache.
-_BLOCK = 200_000
+_BLOCK = 100_000
+_THREADS = 4
+
+Rows = np.ndarray | slice
+Result = TypeVar("Result")
 
 
 class Intervals(NamedTuple):
@@ -17,7 +24,7 @@ class Intervals(NamedTuple):
     seconds: np.ndarray
     value: np.ndarray
 
-    def take(self, rows: np.ndarray | slice) -> "Intervals":
+    def take(self, rows: Rows) -> "Intervals":
         return Intervals(*(column[rows] for column in self))
 
 
@@ -59,40 +66,49 @@ def run_starts(*keys: np.ndarray) -> np.ndarray:
     return starts
 
 
-def series_blocks(series: np.ndarray) -> Iterator[np.ndarray]:
-    """Row numbers in blocks of whole series; within a series the rows keep their order."""
+def series_order(series: np.ndarray) -> Rows:
+    """The rows that put the series in order and keep each one's own order."""
+    if not (series[1:] < series[:-1]).any():
+        return slice(None)
     # numpy sorts 16-bit keys by radix, in linear time.
-    order = np.argsort(series.astype(np.uint16) if series.max() < 2**16 else series, kind="stable")
-    ends = np.cumsum(np.bincount(series))
-    cuts = np.unique(ends[np.searchsorted(ends, np.arange(_BLOCK, len(series), _BLOCK))])
-    yield from (rows for rows in np.split(order, cuts) if len(rows))
+    return np.argsort(series.astype(np.uint16) if series.max() < 2**16 else series, kind="stable")
 
 
-def in_days(readings: Intervals, timezone: str | None) -> Iterator[Days]:
-    """Group readings, which must all have a value, by series and local day."""
+def map_series(work: Callable[[Rows], Result], series: np.ndarray) -> list[Result]:
+    """Call `work` on the rows of each block of whole series, in threads: numpy lets go of the interpreter."""
+    order = series_order(series)
+    ordered = series[order]
+    cuts = np.unique(np.r_[0, np.searchsorted(ordered, ordered[_BLOCK::_BLOCK]), len(series)]).tolist()
+    blocks = [slice(*ends) if isinstance(order, slice) else order[slice(*ends)] for ends in pairwise(cuts)]
+    if len(blocks) == 1:
+        return [work(blocks[0])]
+    with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
+        return list(pool.map(work, blocks))
+
+
+def map_days(work: Callable[[Days], Result], readings: Intervals, timezone: str | None) -> list[Result]:
+    """Call `work` on each block of the readings, which must all have a value, grouped by local day."""
     first_day = int(readings.start.min()) // DAY - 1
     edges = midnights(first_day, int(readings.start.max() + readings.seconds.max()) // DAY + 1, timezone)
-    for rows in series_blocks(readings.series):
-        block, conflict = _without_overlaps(_sorted(readings.take(rows)))
+
+    def grouped(rows: Rows) -> Result:
+        block, conflict = _without_overlaps(readings.take(rows))
         block, source, day = _cut_at_midnight(block, edges)
         first = np.flatnonzero(run_starts(block.series, day))
         last = np.r_[first[1:], len(day)] - 1
         day, conflict = day[first], np.logical_or.reduceat(conflict[source], first)
-        yield Days(block, first, last, day + first_day, edges[day], edges[day + 1], conflict)
+        return work(Days(block, first, last, day + first_day, edges[day], edges[day + 1], conflict))
 
-
-def _sorted(block: Intervals) -> Intervals:
-    if np.all((np.diff(block.start) > 0) | (np.diff(block.series) != 0)):
-        return block
-    return block.take(np.lexsort((-block.seconds, block.start, block.series)))
+    return map_series(grouped, readings.series)
 
 
 def _without_overlaps(block: Intervals) -> tuple[Intervals, np.ndarray]:
     """End each reading where the next begins: a duplicate counts once, and a finer resolution wins."""
-    room = np.where(np.diff(block.series) == 0, np.diff(block.start), block.seconds[:-1])
     conflict = np.zeros(len(block.start), dtype=bool)
-    if np.all(room >= block.seconds[:-1]):
+    if np.all((np.diff(block.start) >= block.seconds[:-1]) | (np.diff(block.series) != 0)):
         return block, conflict
+    block = block.take(np.lexsort((-block.seconds, block.start, block.series)))
+    room = np.where(np.diff(block.series) == 0, np.diff(block.start), block.seconds[:-1])
     twins = (room == 0) & (np.diff(block.seconds) == 0)
     conflict[1:] = twins & ~np.isclose(block.value[1:], block.value[:-1], rtol=1e-9, atol=0)
     seconds = np.r_[np.minimum(block.seconds[:-1], room), block.seconds[-1]]
@@ -102,7 +118,7 @@ def _without_overlaps(block: Intervals) -> tuple[Intervals, np.ndarray]:
     )
 
 
-def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, np.ndarray | slice, np.ndarray]:
+def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, Rows, np.ndarray]:
     """The pieces, the reading that each came from, and its day as an index into `edges`."""
     day = np.searchsorted(edges, block.start, side="right") - 1
     end = block.start + block.seconds

@@ -44,14 +44,14 @@ def _stuck(days: Days, quality: QualitySettings) -> np.ndarray:
     _, _, seconds, value = days.readings
     changes = run_starts(value)
     changes[days.first] = True
+    found = np.zeros(len(days.first), dtype=bool)
+    if not (~changes[1:] & ~changes[:-1]).any():
+        return found
     runs = np.flatnonzero(changes)
     long = np.add.reduceat(seconds, runs) >= quality.stuck_hours * HOUR
     long &= np.diff(runs, append=len(value)) >= _STUCK_READINGS
     if quality.allow_zero:
         long &= value[runs] != 0
-    found = np.zeros(len(days.first), dtype=bool)
-    if not long.any():
-        return found
     found[np.searchsorted(days.first, runs[long], side="right") - 1] = True
     lively = pd.Series(days.total(changes) >= _LIVELY_CHANGES)
     return found & lively.groupby(days.series).cummax().to_numpy()

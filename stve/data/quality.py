@@ -13,6 +13,7 @@ __all__ = [
     "QualitySettings",
     "plausible_celsius",
     "screen_load",
+    "without_verdict",
 ]
 
 # Just outside the records for air temperature on Earth.
@@ -60,7 +61,7 @@ def screen_load(table: pd.DataFrame, quality: QualitySettings = DEFAULT_QUALITY)
     if table.empty:
         return table
     flag, labels = _codes(table["flag"])
-    bases = [_without_verdict(label) for label in labels]
+    bases = [without_verdict(label) for label in labels]
     judged = np.array([base != label for base, label in zip(bases, labels, strict=True)])[flag]
     load = np.where(judged, table["raw_load"].to_numpy(), table["load"].to_numpy())
 
@@ -88,5 +89,9 @@ def _codes(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     return codes, list(labels)
 
 
-def _without_verdict(flag: str) -> str:
+def without_verdict(flag: str) -> str:
+    """A flag as its source gave it, before `screen_load` added to it."""
     return "+".join(part for part in flag.split("+") if part not in VERDICTS)
+
+
+_without_verdict = without_verdict

@@ -8,11 +8,12 @@ import pandas as pd
 
 from stve.data.aggregate import FLAGS, load_days, temperature_days
 from stve.data.daily import LOAD_COLUMNS, REGRESSOR_COLUMNS, TEMPERATURE_COLUMNS, Daily, empty_table
-from stve.data.intervals import Intervals, in_days
+from stve.data.intervals import Days, Intervals, map_days
 from stve.data.local_days import DAY, day_hours
 from stve.data.quality import QualitySettings
-from stve.data.reading.batches import Batch
+from stve.data.reading.batch import Batch
 from stve.data.reading.joining import join
+from stve.data.reading.table import used_codes
 from stve.data.reading.value_columns import LOAD, MAXIMUM, MINIMUM, REGRESSOR, TEMPERATURE
 from stve.data.reading.zone_search import zone_with_day_lengths
 
@@ -67,16 +68,16 @@ def _quantity_table(
         table = pd.concat([empty_table(columns), *tables]).drop_duplicates(["date", key], keep="last")
         tables = [table.astype(columns).astype({key: "category", "flag": "category"}).reset_index(drop=True)]
     table = tables[0]
-    used = np.bincount(table[key].array.codes, minlength=len(table[key].cat.categories)) > 0
+    used = used_codes(table[key].array.codes, len(table[key].cat.categories))
     return table if used.all() else table.assign(**{key: table[key].cat.remove_unused_categories()})
 
 
 def _by_calendar(batch: Batch) -> list[tuple[str | None, Intervals]]:
     assert batch.seconds is not None
     readings = Intervals(batch.series, batch.start, batch.seconds, batch.value)
-    zones = list(dict.fromkeys(batch.calendars[code] for code in np.flatnonzero(np.bincount(batch.series))))
-    if len(zones) == 1:
-        return [(zones[0], readings)]
+    if len(set(batch.calendars)) == 1:
+        return [(batch.calendars[0], readings)]
+    zones = dict.fromkeys(batch.calendars[code] for code in np.flatnonzero(batch.present))
     return [
         (zone, readings.take(np.array([other == zone for other in batch.calendars])[batch.series]))
         for zone in zones
@@ -169,12 +170,8 @@ def _regressors(batches: list[Batch], notes: list[str]) -> pd.DataFrame:
 
 
 def _daily_means(batch: Batch) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    return [
-        (
-            days.series,
-            days.day,
-            days.total(days.readings.value * days.readings.seconds) / days.total(days.readings.seconds),
-        )
-        for zone, readings in _by_calendar(batch)
-        for days in in_days(readings, zone)
-    ]
+    def means(days: Days) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        _, _, seconds, value = days.readings
+        return days.series, days.day, days.total(value * seconds) / days.total(seconds)
+
+    return [block for zone, readings in _by_calendar(batch) for block in map_days(means, readings, zone)]

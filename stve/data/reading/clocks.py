@@ -14,7 +14,7 @@ from stve.data.reading.zone_search import COMMON_ZONES, count_evidence, stamp_ev
 class Probe(NamedTuple):
     """One series that stands for the table, in order of time."""
 
-    rows: np.ndarray
+    moments: np.ndarray
     wall: np.ndarray
     value: np.ndarray
     step: int
@@ -34,7 +34,7 @@ def settle_clocks(
     """`place` is the time zone that the file gives for its location."""
     calendar = options.timezone or place
     stated = options.clock or timeline.clock
-    offsets = None if timeline.offset is None else timeline.offset[probe.rows]
+    offsets = None if timeline.offset is None else timeline.offset[probe.moments]
     has_offsets = offsets is not None and bool(np.all(offsets != NONE))
     ending = _is_ending(timeline, probe, options, stated or calendar, notes)
     clock, lead = None, 0
@@ -48,7 +48,7 @@ def settle_clocks(
         calendar = clock
     if timeline.local_day is not None and not (options.timezone or place):
         middle = probe.wall + (-1 if ending else 1) * (probe.step // 2)
-        calendar = zone_with_dates(middle, timeline.local_day[probe.rows]) or calendar
+        calendar = zone_with_dates(middle, timeline.local_day[probe.moments]) or calendar
     return Clocks(clock, calendar, ending, lead)
 
 
@@ -62,7 +62,7 @@ def _is_ending(
     if options.stamps:
         ending, reason = options.stamps == "ending", "as asked"
     elif ending is None:
-        wall = timeline.wall(np.flatnonzero(timeline.day != NONE))
+        wall = timeline.wall[timeline.valid]
         span = np.array([wall.min(), wall.max()])
         spans = [span, Clock.of(options.timezone, *span).wall(span)] if zone == "UTC" else [span]
         if any(first % DAY == probe.step <= HOUR and (last + probe.step) % DAY for first, last in spans):
@@ -80,7 +80,7 @@ def _is_ending(
 def _evidence(zone: str, timeline: Timeline, probe: Probe, ending: bool) -> tuple[int, int]:
     """The support for a zone's clock changes, and the lead that gives it."""
     if timeline.period:
-        return count_evidence(timeline.day[probe.rows], timeline.period, zone), 0
+        return count_evidence(timeline.day[probe.moments], timeline.period, zone), 0
     return max((stamp_evidence(probe.wall - lead, probe.step, zone), lead) for lead in range(1 + ending))
 
 

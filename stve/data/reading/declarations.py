@@ -34,8 +34,8 @@ class Declared(NamedTuple):
 # Publishers whose convention is documented but not written in the file, known by a set of headers.
 _UNWRITTEN = {
     ("settlementdate", "totaldemand"): Declared(clock="UTC+10:00", ending=True),  # AEMO's market time
-    ("period", "respondent"): Declared(ending=True),  # EIA-930
-    ("period", "subba"): Declared(ending=True),
+    ("period", "respondent"): Declared(clock="UTC", ending=True),  # EIA-930
+    ("period", "subba"): Declared(clock="UTC", ending=True),
     ("stations id", "mess datum"): Declared(clock="UTC"),  # DWD
     ("stn", "yyyymmdd"): Declared(clock="UTC", temperature_unit="0.1C"),  # KNMI
 }

@@ -27,8 +27,8 @@ def as_utf8(source: Source, encoding: str | None, scratch: Path) -> tuple[Path, 
     if encoding is None:
         encoding, certain = _detect(source)
         remark = encoding if certain else f"{encoding} (a guess; --encoding sets it)"
-    if encoding == "utf-8" and _first_bad_block(source.path) is None:
-        return source.path, encoding
+        if encoding == "utf-8":
+            return source.path, encoding
     target = scratch / "text"
     try:
         with (
@@ -63,7 +63,7 @@ def _first_bad_block(path: Path) -> bytes | None:
     with path.open("rb") as file:
         while block := file.read(MEGABYTE):
             try:
-                decoder.decode(block)
+                decoder.decode(block[:4] if block.isascii() else block)
             except UnicodeDecodeError:
                 return block
     return None

@@ -136,14 +136,13 @@ def _arrow_table(path: Path, offset: int, separator: str, types: list[pa.DataTyp
     names = [str(index) for index in range(len(types))]
     with pa.OSFile(str(path)) as file:
         file.seek(offset)
-        # One thread and one block at a time bound the memory; the parsing is a small part of the work.
-        return pyarrow.csv.open_csv(
+        return pyarrow.csv.read_csv(
             file,
-            pyarrow.csv.ReadOptions(column_names=names, block_size=8 * MEGABYTE, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=4 * MEGABYTE),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, invalid_row_handler=skip_remarks
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict(zip(names, types, strict=True)), null_values=_BLANKS
+                column_types=dict(zip(names, types, strict=True)), null_values=_BLANKS, check_utf8=False
             ),
-        ).read_all()
+        )

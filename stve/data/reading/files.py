@@ -15,12 +15,13 @@ from stve.data.local_days import DAY, utc_offsets
 from stve.data.quality import DEFAULT_QUALITY, QualitySettings
 from stve.data.reading import vocabulary
 from stve.data.reading.assembly import assemble
-from stve.data.reading.batches import Batch, place_in_time
+from stve.data.reading.batch import Batch
 from stve.data.reading.delimited import read_delimited
 from stve.data.reading.layout import Layout, find_layout
 from stve.data.reading.measures import read_measures
-from stve.data.reading.naming import name_series, rank_spans
+from stve.data.reading.naming import name_series
 from stve.data.reading.options import ReadOptions
+from stve.data.reading.placing import place_in_time
 from stve.data.reading.reshaping import stack_alike
 from stve.data.reading.table import NothingToRead, Origin, Table
 from stve.data.reading.typed_files import read_parquet, read_workbook
@@ -141,7 +142,7 @@ def _skip(table: Table, reason: NothingToRead, skipped: Skipped) -> None:
 def _spans(batches: list[Batch], origins: list[Origin]) -> dict[int, tuple[date, date]]:
     days: dict[int, list[int]] = {}
     for batch in batches:
-        found = rank_spans(batch)
+        found = batch.rank_spans()
         ends = np.array(list(found.values())).ravel()
         if batch.seconds is not None:
             ends = (ends + utc_offsets(ends, next(filter(None, batch.calendars), None))) // DAY

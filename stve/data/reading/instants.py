@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stve.data.intervals import run_starts, series_blocks
+from stve.data.intervals import run_starts
 from stve.data.local_days import DAY, HOUR, Clock, day_hours
 from stve.data.reading.clocks import Clocks
 from stve.data.reading.stamps import NONE
@@ -13,77 +13,89 @@ from stve.data.reading.timeline import Timeline
 _REGULAR_RUN = 12
 
 
-def to_instants(
-    timeline: Timeline, clocks: Clocks, rows: np.ndarray | slice, series: np.ndarray, value: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The instant of each reading's stamp, and whether there is such a time."""
-    wall = timeline.wall(rows)
-    exists = np.ones(len(wall), dtype=bool)
-    clock = Clock.of(clocks.stamps, wall.min(), wall.max())
-    if len(clock.changes):
-        shift = clock.shifts(wall - clocks.lead)
-        instants = clock.instants(wall - clocks.lead) + clocks.lead
-        twice = np.flatnonzero(shift < 0)
-        instants[twice] -= shift[twice] * _is_second_pass(series[twice], wall[twice], value[twice])
-        exists = shift <= 0
-    else:
-        instants = wall - clock.offsets[0]
-    if timeline.period:
-        _count_from_midnight(timeline, clocks.stamps, clock, rows, series, instants, exists)
-    if timeline.offset is not None:
-        offset = timeline.offset[rows]
-        np.subtract(wall, offset, out=instants, where=offset != NONE)
-        exists |= offset != NONE
-    return instants, exists
+class Converter:
+    """Turns moments into instants. Most need one look-up; those near a clock change depend on their series."""
+
+    def __init__(self, timeline: Timeline, clocks: Clocks) -> None:
+        self._timeline = timeline
+        wall = timeline.wall
+        self._clock = Clock.of(clocks.stamps, wall.min(), wall.max())
+        self._instant = self._clock.instants(wall - clocks.lead) + clocks.lead
+        self._shift = self._clock.shifts(wall - clocks.lead)
+        if timeline.offset is not None:
+            given = timeline.offset != NONE
+            self._instant[given], self._shift[given] = (wall - timeline.offset)[given], 0
+        self._length = np.full(len(wall), DAY)
+        if timeline.period:
+            self._length[timeline.valid] = day_hours(timeline.day[timeline.valid], clocks.stamps) * HOUR
+        self._overruns = (timeline.second >= np.maximum(self._length, DAY)) & bool(timeline.period)
+        self._special = (self._shift != 0) | (self._length != DAY) | self._overruns
+
+    def overruns(self, moment: np.ndarray) -> np.ndarray:
+        """Numbered periods that their day has no room for."""
+        return self._overruns[moment]
+
+    def instants(
+        self, moment: np.ndarray, series: np.ndarray, value: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The instant of each reading's stamp, and whether there is such a time."""
+        instants, exists = self._instant[moment], np.ones(len(moment), dtype=bool)
+        rows = np.flatnonzero(self._special[moment])
+        if len(rows):
+            instants[rows], exists[rows] = self._near_changes(moment[rows], series[rows], value[rows])
+        return instants, exists
+
+    def _near_changes(
+        self, moment: np.ndarray, series: np.ndarray, value: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        instants, shift = self._instant[moment], self._shift[moment]
+        instants = instants - np.minimum(shift, 0) * _is_second_pass(series, instants, value)
+        exists = (shift <= 0) & ~self._overruns[moment]
+        if not self._timeline.period:
+            return instants, exists
+        day, length = self._timeline.day[moment], self._length[moment]
+        elapsed, counted = _from_midnight(
+            series, day, self._timeline.second[moment], length, self._timeline.period
+        )
+        midnight = self._clock.instants(day.astype(np.int64) * DAY)
+        return np.where(counted, midnight + elapsed, instants), np.where(counted, elapsed < length, exists)
 
 
-def _is_second_pass(series: np.ndarray, wall: np.ndarray, value: np.ndarray) -> np.ndarray:
+def _is_second_pass(series: np.ndarray, time: np.ndarray, value: np.ndarray) -> np.ndarray:
     """Of two readings at a time that the clock shows twice, the later row; copies go with their original."""
-    groups = pd.Series(value).groupby([series, wall])
-    doubled = groups.transform("size") > 2
-    return np.where(
-        doubled & (groups.transform("nunique") > 1), value != groups.transform("first"), groups.cumcount() > 0
-    )
+    order = np.lexsort((time, series))
+    starts = run_starts(series[order], time[order])
+    group = np.cumsum(starts) - 1
+    differs = value[order] != value[order][starts][group]
+    second = np.empty(len(order), dtype=bool)
+    second[order] = np.where((np.bincount(group, differs) > 0)[group], differs, ~starts)
+    return second
 
 
-def _count_from_midnight(
-    timeline: Timeline,
-    zone: str | None,
-    clock: Clock,
-    rows: np.ndarray | slice,
-    series: np.ndarray,
-    instants: np.ndarray,
-    exists: np.ndarray,
-) -> None:
-    """Correct the numbered periods of short and long days in place.
+def _from_midnight(
+    series: np.ndarray, day: np.ndarray, second: np.ndarray, length: np.ndarray, period: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seconds since midnight on a short or long day, and where the periods count those and not the clock.
 
-    Publishers number them 1 to 23, or leave out 2 or 3; they repeat 2, or go on to 25. A day that has the
+    Publishers number the hours 1 to 23, or leave out 2 or 3; they repeat 2, or go on to 25. A day that has the
     right count is laid out in order, whichever it is.
     """
-    assert timeline.second is not None and timeline.period
-    day, second = timeline.day[rows], timeline.second[rows]
-    length = day_hours(day, zone) * HOUR
-    exists &= second < np.maximum(length, DAY)
-    odd = np.flatnonzero(length != DAY)
-    day, second, length = day[odd], second[odd], length[odd]
-    groups = pd.Series(second).groupby([series[odd], day])
-    whole = groups.transform("size").to_numpy() * timeline.period == length
-    elapsed = np.where(whole, (groups.rank(method="first").to_numpy() - 1) * timeline.period, second)
+    groups = pd.Series(second).groupby([series, day])
+    whole = groups.transform("size").to_numpy() * period == length
+    elapsed = np.where(whole, (groups.rank(method="first").to_numpy(int) - 1) * period, second)
     top = groups.transform("max").to_numpy()
-    counted = whole | np.where(length > DAY, top >= DAY, top < length)
-    instants[odd[counted]] = (clock.instants(day.astype(np.int64) * DAY) + elapsed)[counted]
-    exists[odd[counted]] = (elapsed < length)[counted]
+    return elapsed, whole | np.where(length > DAY, top >= DAY, top < length)
 
 
 def interval_seconds(series: np.ndarray, instants: np.ndarray, ending: bool, usual: int) -> np.ndarray:
     """How long each reading lasts: until its neighbour, unless a hole lies between them."""
-    seconds = np.empty(len(instants), dtype=np.int32)
-    for rows in series_blocks(series):
-        key = (series[rows].astype(np.int64) << 36) + (-instants[rows] if ending else instants[rows])
-        order = np.argsort(key, kind="stable")
-        distinct = run_starts(key[order])
-        lengths = _lengths(key[order][distinct], series[rows][order][distinct], usual)
-        seconds[rows[order]] = lengths[np.cumsum(distinct) - 1]
+    if np.all((np.diff(instants) == usual) | (np.diff(series) > 0)):
+        return np.full(len(instants), usual)
+    key = (series.astype(np.int64) << 36) + (-instants if ending else instants)
+    order = np.argsort(key, kind="stable")
+    distinct = run_starts(key[order])
+    seconds = np.empty(len(instants), dtype=np.int64)
+    seconds[order] = _lengths(key[order][distinct], series[order][distinct], usual)[np.cumsum(distinct) - 1]
     return seconds
 
 

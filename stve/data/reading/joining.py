@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stve.data.reading.batches import Batch
+from stve.data.reading.batch import Batch
+from stve.data.reading.table import code_type
 
 
 def join(batches: list[Batch], notes: list[str]) -> Batch:
@@ -18,8 +19,7 @@ def join(batches: list[Batch], notes: list[str]) -> Batch:
             # A file that shows only one season's offset gives way to one that shows the clock changes.
             if "/" not in (calendars.get(name) or ""):
                 calendars[name] = calendar or calendars.get(name)
-    kind = np.int16 if len(names) < 2**15 else np.int32
-    series = [np.array([code[name] for name in batch.names], dtype=kind)[batch.series] for batch in batches]
+    series = [_recoded(batch, code) for batch in batches]
     arrays = {
         name: _concatenated([getattr(batch, name) for batch in batches])
         for name in ("rank", "value", "start", "seconds", "hours")
@@ -30,6 +30,11 @@ def join(batches: list[Batch], notes: list[str]) -> Batch:
         return joined
     notes.append(f"Later files replace {replaced.sum()} reading(s) of {joined.quantity} in earlier ones.")
     return joined.take(~replaced)
+
+
+def _recoded(batch: Batch, code: dict[str, int]) -> np.ndarray:
+    codes = np.array([code[name] for name in batch.names], dtype=code_type(len(code)))
+    return batch.series if np.array_equal(codes, np.arange(len(codes))) else codes[batch.series]
 
 
 def _concatenated(arrays: list[np.ndarray]) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from stve.data.reading import vocabulary as terms
 from stve.data.reading.numerals import is_numeric
 from stve.data.reading.options import ReadOptions
-from stve.data.reading.table import Column, NothingToRead, Table, is_missing, listed, quoted
+from stve.data.reading.table import Column, NothingToRead, Table, is_missing, listed, quoted, used_codes
 from stve.data.reading.units import load_unit, temperature_unit
 
 
@@ -51,71 +51,67 @@ def quantity_of(label: str) -> str | None:
         return "other"
     if terms.TEMPERATURE.occur_in(label):
         return "temperature"
-    return "load" if terms.LOAD.occur_in(label) or terms.words(label) in ("d", "actual", "real") else None
+    return "load" if terms.LOAD.occur_in(label) or terms.ACTUAL.make_up(label) or label == "D" else None
 
 
 def find_kind_column(table: Table, free: list[Column]) -> tuple[Column, dict[str, set[str]]] | None:
     """A column that sorts the rows into load, temperature and other things, with the labels of the first two."""
-    for column in free:
-        is_named = terms.KIND.occur_in(column.name)
-        is_zone = any(group.occur_in(column.name) for group in terms.ZONE_NAMES[:3])
-        if is_zone or is_numeric(column) or not 0 < len(column.sample) <= 40:
-            continue
+    foreign = None
+    for column in filter(_may_name_kinds, free):
         kinds: dict[str | None, list[str]] = {}
         for label in column.labels:
             if label != column.name and not is_missing(label):
                 kinds.setdefault(quantity_of(label), []).append(label)
         wanted = {kind: _plainest(kinds[kind]) for kind in ("load", "temperature") if kind in kinds}
+        is_named = terms.KIND.occur_in(column.name)
         if wanted and (is_named or "other" in kinds or len(wanted) == 2):
             return column, wanted
-        if (
-            is_named
-            and set(kinds) == {"other"}
-            and not any(quantity_of(other.name) == "load" for other in free)
-        ):
-            raise NothingToRead(
-                f"{table.label}: column {quoted(column.name)} shows only {listed(kinds['other'])}, not measured "
-                "load; --where COLUMN=VALUE reads such rows anyway"
-            )
+        foreign = column if is_named and set(kinds) == {"other"} else foreign
+    if foreign and not any(quantity_of(column.name) in ("load", "temperature") for column in free):
+        raise NothingToRead(
+            f"{table.label}: column {quoted(foreign.name)} shows only {listed(foreign.sample)}, not measured "
+            "load; --where COLUMN=VALUE reads such rows anyway"
+        )
     return None
+
+
+def _may_name_kinds(column: Column) -> bool:
+    is_zone = any(group.occur_in(column.name) for group in terms.ZONE_NAMES[:3])
+    return not is_zone and 0 < len(column.sample) <= 40 and not is_numeric(column)
 
 
 def _plainest(labels: list[str]) -> set[str]:
     return {label for label in labels if not terms.VARIANT.occur_in(label)} or set(labels)
 
 
-def find_zone_column(
-    table: Table, free: list[Column], keep: np.ndarray, times: int, wanted: str | None
-) -> Column | None:
+def find_zone_column(free: list[Column], keep: np.ndarray, times: int) -> Column | None:
     """The column that splits the kept rows most finely. `times` is how many distinct times they have."""
-    if wanted:
-        return table.named(wanted, "--zone-column")
-    rows = np.flatnonzero(keep)
-    rows = rows if len(rows) < len(keep) else slice(None)
-    kept = int(keep.sum())
+    rows = np.count_nonzero(keep)
+    shared_times = rows >= 1.5 * times
     merits = {}
-    for column in free:
+    for column in filter(_may_name_zones, free):
         rank = next(
             (rank for rank, group in enumerate(terms.ZONE_NAMES) if group.occur_in(column.name)), None
         )
-        if (is_numeric(column) and not terms.is_key(column.name)) or (rank is None and kept < 1.5 * times):
+        if rank is None and not shared_times:
             continue
-        if terms.LOAD.occur_in(column.name) and not column.sample and not terms.is_key(column.name):
-            continue
-        present = np.bincount(column.encoded[0][rows], minlength=len(column.labels)) > 0
-        count = len({label for label, used in zip(column.labels, present, strict=True) if used and label})
-        is_counter = (
-            count > 1 and kept < 1.5 * times and (count > kept / 2 or rank == len(terms.ZONE_NAMES) - 1)
-        )
-        is_remark = rank is None and (count < 2 or terms.BOOKKEEPING.occur_in(column.name))
-        if (
-            count
-            and not is_remark
-            and not (is_counter and rank != 0)
-            and not (count == kept > times > 1 and rank != 0)
-        ):
-            merits[column] = (rank is not None, count, -(rank or 0), not is_numeric(column))
+        used = used_codes(column.encoded[0], len(column.labels), keep)
+        count = len({label for label, present in zip(column.labels, used, strict=True) if present and label})
+        numbers_the_rows = count == rows and times > 1 and rank != 0
+        if count > (rank is None) and not numbers_the_rows:
+            is_readable = not is_numeric(column) and not terms.CODE.occur_in(column.name)
+            merits[column] = (rank is not None, count, -(rank or 0), is_readable)
     return max(merits, key=merits.__getitem__, default=None)
+
+
+def _may_name_zones(column: Column) -> bool:
+    if terms.is_key(column.name):
+        return True
+    named = any(group.occur_in(column.name) for group in terms.ZONE_NAMES)
+    remark = terms.DESCRIPTION.occur_in(column.name) or (
+        terms.BOOKKEEPING.occur_in(column.name) and not named
+    )
+    return bool(column.sample) and not remark and not is_numeric(column)
 
 
 def zone_names(column: Column) -> list[str]:

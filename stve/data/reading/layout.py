@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from stve.data.reading import vocabulary
 from stve.data.reading.declarations import Declared, declared, with_unwritten
@@ -18,8 +17,7 @@ from stve.data.reading.key_columns import (
 from stve.data.reading.numerals import is_number, is_numeric
 from stve.data.reading.options import ReadOptions
 from stve.data.reading.reshaping import lengthen
-from stve.data.reading.stamps import NONE
-from stve.data.reading.table import Column, NothingToRead, Table, listed, quoted
+from stve.data.reading.table import Column, NothingToRead, Table, listed, quoted, used_codes
 from stve.data.reading.time_columns import TimeColumns, find_time_columns
 from stve.data.reading.timeline import Timeline, read_timeline
 from stve.data.reading.value_columns import LOAD, REGRESSOR, TEMPERATURE, Pick, pick_values
@@ -46,11 +44,12 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     free = [column for column in free if column is not unit]
     kinds = _rows_by_quantity(table, [column for column in free if column not in filtered], keep, options)
     timeline = read_timeline(table, times, facts, options.day_first)
-    timed = timeline.day != NONE
+    timed = timeline.valid[timeline.moment] if not timeline.valid.all() else np.ones(len(table), dtype=bool)
 
     first = next(iter(kinds.values())) & timed
     keys = [column for column in free if column.name not in (*options.column, *options.regressors)]
-    zone = find_zone_column(table, keys, first, _distinct_times(timeline, first), options.zone_column)
+    named = table.named(options.zone_column, "--zone-column") if options.zone_column else None
+    zone = named or find_zone_column(keys, first, _distinct_times(timeline, first))
     free = [column for column in free if column is not zone]
     picks = []
     for kind, rows in kinds.items():
@@ -93,12 +92,13 @@ def _topic(table: Table, facts: Declared) -> str | None:
 
 
 def _distinct_times(timeline: Timeline, rows: np.ndarray) -> int:
-    chosen = slice(None) if rows.all() else np.flatnonzero(rows)
-    return len(pd.unique(timeline.day[chosen] if timeline.second is None else timeline.wall(chosen)))
+    return len(np.unique(timeline.wall[used_codes(timeline.moment, len(timeline.day), rows)]))
 
 
 def _check_untimed(table: Table, times: TimeColumns, rows: np.ndarray, values: list[Column]) -> None:
     """Rows without a time are footers, totals or repeated headers, unless they look like readings."""
+    if not len(rows):
+        return
     if len(rows) == len(table):
         raise NothingToRead(
             f"{table.label}: no row has a valid time in {listed([column.name for column in times.used])}"

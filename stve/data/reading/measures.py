@@ -1,8 +1,9 @@
 """The numbers of a table in standard units, each with its series and its row."""
 
+import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from stve.data.reading.key_columns import zone_names
 from stve.data.reading.layout import Layout
 from stve.data.reading.numerals import decimal_mark, to_numbers, unreadable_note
 from stve.data.reading.options import ReadOptions
+from stve.data.reading.table import Column, code_type
 from stve.data.reading.units import (
     in_megawatts,
     load_unit,
@@ -22,8 +24,7 @@ from stve.data.reading.value_columns import LOAD, REGRESSOR, TEMPERATURE, Pick
 from stve.errors import InputError
 
 
-@dataclass
-class Measure:
+class Measure(NamedTuple):
     """The readings of one column."""
 
     quantity: str
@@ -75,7 +76,7 @@ def _values(layout: Layout, decimal: str | None, remarks: list[str | None]) -> l
 
     values = []
     for pick, rows in layout.picks:
-        value = to_numbers(pick.column, mark(_is_weather(pick)))
+        value = to_numbers(_without_quality_code(pick.column), mark(_is_weather(pick)))
         usable = np.isfinite(value)
         remarks.append(
             unreadable_note(
@@ -85,6 +86,14 @@ def _values(layout: Layout, decimal: str | None, remarks: list[str | None]) -> l
         usable &= rows
         values.append(value if usable.all() else np.where(usable, value, np.nan))
     return values
+
+
+def _without_quality_code(column: Column) -> Column:
+    """NOAA's hourly archive writes 12.3 °C as `+0123,1`."""
+    if not all(re.fullmatch(r"[+-]\d{4},\w", text) for text in column.sample):
+        return column
+    codes, labels = column.encoded
+    return Column.from_codes(column.name, codes, [text and f"{text[:5]}e-1" for text in labels])
 
 
 def _without_unnamed(
@@ -101,8 +110,8 @@ def _without_unnamed(
 def _series(layout: Layout) -> tuple[list[str], np.ndarray]:
     if layout.zone is None:
         return [""], np.zeros(len(layout.table), dtype=np.int8)
-    codes, names = pd.factorize(np.array(zone_names(layout.zone), dtype=object))
-    return list(names), codes.astype(np.int16 if len(names) < 2**15 else np.int32)[layout.zone.encoded[0]]
+    codes, names = pd.factorize(np.array(zone_names(layout.zone), dtype=object), sort=True)
+    return list(names), codes.astype(code_type(len(names)))[layout.zone.encoded[0]]
 
 
 def _names(layout: Layout, pick: Pick, names: list[str]) -> list[str]:

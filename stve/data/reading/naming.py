@@ -6,22 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from stve.data.local_days import DAY
-from stve.data.reading.batches import Batch
+from stve.data.reading.batch import Batch
 from stve.data.reading.table import Origin, listed
 from stve.data.reading.value_columns import LOAD, REGRESSOR
 from stve.errors import InputError
 
 DEFAULT_ZONE, DEFAULT_STATION = "system", "station"
-
-
-def rank_spans(batch: Batch) -> dict[int, tuple[int, int]]:
-    """The first and last `start` of each origin; the readings of one origin lie together."""
-    first = np.flatnonzero(np.r_[True, batch.rank[1:] != batch.rank[:-1]])
-    lows, highs = np.minimum.reduceat(batch.start, first), np.maximum.reduceat(batch.start, first)
-    return {
-        int(rank): (int(low), int(high))
-        for rank, low, high in zip(batch.rank[first], lows, highs, strict=True)
-    }
 
 
 def name_series(batches: list[Batch], origins: list[Origin], given: str | None) -> list[Batch]:
@@ -51,7 +41,7 @@ def _names(batches: list[Batch], of_load: bool) -> set[str]:
     chosen = [
         batch for batch in batches if batch.quantity != REGRESSOR and (batch.quantity == LOAD) == of_load
     ]
-    return {batch.names[code] for batch in chosen for code in np.flatnonzero(np.bincount(batch.series))}
+    return {batch.names[code] for batch in chosen for code in np.flatnonzero(batch.present)}
 
 
 def _parallel_parts(batches: list[Batch], origins: list[Origin]) -> set[tuple[int, str]]:
@@ -59,7 +49,7 @@ def _parallel_parts(batches: list[Batch], origins: list[Origin]) -> set[tuple[in
     spans: dict[tuple[int, str, str], list[tuple[float, float]]] = {}
     for batch in (batch for batch in batches if len(batch.names) == 1 and batch.quantity != REGRESSOR):
         scale = 1 if batch.seconds is None else DAY
-        for rank, (low, high) in rank_spans(batch).items():
+        for rank, (low, high) in batch.rank_spans().items():
             key = (origins[rank].file, batch.quantity, batch.names[0])
             spans.setdefault(key, []).append((low / scale, high / scale))
     return {

@@ -54,13 +54,13 @@ def lengthen(table: Table) -> Table:
     line, position = np.repeat(np.arange(lines), count), np.tile(np.arange(count, dtype=np.int32), lines)
     # What else is in a row of hours, such as the day's total or peak, must not compete with them.
     kept = [column for column in table.columns if column not in spread and not _is_summary(column)]
-    columns = [Column(column.name, _coded(column.encoded[0][line], column.labels)) for column in kept]
+    columns = [Column.from_codes(column.name, column.encoded[0][line], column.labels) for column in kept]
     values = _joined([column.cells for column in spread]).take(position.astype(np.int64) * lines + line)
     units = " ".join(
         dict.fromkeys(word for column in spread for word in column.name.split()[1:] if "W" in word)
     )
     columns += [
-        Column(name, _coded(position, [column.name for column in spread])),
+        Column.from_codes(name, position, [column.name for column in spread]),
         Column(f"{SPREAD_VALUE} {units}".strip(), values),
     ]
     note = f"A column per {name}, from {spread[0].name!r} to {spread[-1].name!r}."
@@ -98,9 +98,3 @@ def _varies_within_days(column: Column) -> bool:
 
 def _is_summary(column: Column) -> bool:
     return vocabulary.VARIANT.occur_in(column.name) or vocabulary.SUMMARY.occur_in(column.name)
-
-
-def _coded(codes: np.ndarray, labels: list[str]) -> pa.ChunkedArray:
-    return pa.chunked_array(
-        [pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(labels, pa.string()))]
-    )

@@ -19,8 +19,10 @@ OFFSET_HOURS = {
 }  # fmt: skip
 
 _CLOCK_START = re.compile(r"(?<![\d+])\d{1,2}:\d\d")
+_YEAR_FIRST = re.compile(r"((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d):?(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?")
 _DATE_AND_HOUR = re.compile(r"(\w+[-/.]\w+[-/.]\d+)[T\s,_]+(?:HE? ?)?(\d\d?(?:\d\d)?(?!\d).*)", re.IGNORECASE)
+_LETTERED_HOUR = re.compile(r"(?<=\d)[ABab]:")  # `2A:00` and `2B:00`, the hour that comes twice
 _RANGE = re.compile(r"\s+(?:[-–—~]|to|bis)\s+|[–~〜]|/(?=\d{4}-)")
 _TIME = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\b\.?)?\s*\(?([a-z]*)\)?\s*"
@@ -42,7 +44,7 @@ class TimeOfDay(NamedTuple):
 
 def split_stamp(text: str) -> tuple[str, str, bool]:
     """The date, the time of day, and whether they began a range such as `00:00 - 00:15`."""
-    text, *end = _RANGE.split(text, maxsplit=1)
+    text, *end = _RANGE.split(_LETTERED_HOUR.sub(":", text), maxsplit=1)
     if end and ":" not in text and _CLOCK_START.match(end[0]):  # `01/02/2024 - 13:00`
         text, end = f"{text} {end[0]}", []
     if compact := _COMPACT.fullmatch(text):
@@ -55,6 +57,21 @@ def split_stamp(text: str) -> tuple[str, str, bool]:
     return text, "", bool(end)
 
 
+def split_stamps(texts: list[str]) -> list[tuple[str, str, bool]]:
+    """`split_stamp` for many texts, most of which join a date and a time that were both seen before."""
+    dates, times, found = set(), set(), []
+    for text in texts:
+        day, _, time = text.partition("T" if text[10:11] == "T" else " ")
+        if day in dates and time in times:
+            found.append((day, time, False))
+            continue
+        found.append(split_stamp(text))
+        if found[-1] == (day, time, False) and time:
+            dates.add(day)
+            times.add(time)
+    return found
+
+
 def _around_clock(before: str, rest: str) -> tuple[str, str]:
     if parse_time(rest) is None and (later := re.search(r"\s+(\d{4}|\w+[-/.]\w+[-/.]\d+)$", rest)):
         return f"{before} {later[1]}", rest[: later.start()]  # `Mon Jan 1 00:00 2024`, `00:00 01/02/2024`
@@ -65,8 +82,8 @@ def _around_clock(before: str, rest: str) -> tuple[str, str]:
 def parse_date(text: str) -> DateFields | None:
     if len(text) > 48:
         return None
-    if re.fullmatch(r"(?:19|20)\d{6}", text):
-        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    if iso := _YEAR_FIRST.fullmatch(text):
+        return _fields(iso[1], int(iso[3]), int(iso[4]), ambiguous=False)
     numbers = re.findall(r"[0-9]+", text)
     names = re.findall(r"[^\W\d_]+", words(text))
     months = [month for name in names if (month := _MONTHS.get(name[:4]) or _MONTHS.get(name[:3]))]

@@ -9,7 +9,7 @@ import numpy as np
 from stve.data.days import to_day
 from stve.data.local_days import DAY
 from stve.data.reading.numerals import is_number
-from stve.data.reading.spellings import DateFields, parse_date, parse_time, split_stamp
+from stve.data.reading.spellings import DateFields, parse_date, parse_time, split_stamp, split_stamps
 from stve.data.reading.table import Column, Table, quoted
 from stve.errors import InputError
 
@@ -18,12 +18,16 @@ _EXCEL_EPOCH = to_day(date(1899, 12, 30))
 
 
 class Stamps(NamedTuple):
-    """One entry per row, or NONE."""
+    """One entry for each text of the column, or NONE."""
 
     day: np.ndarray
     second: np.ndarray | None  # None if the column has no times
     offset: np.ndarray | None
     is_range: bool
+
+    def take(self, codes: np.ndarray) -> "Stamps":
+        second, offset = (None if array is None else array[codes] for array in (self.second, self.offset))
+        return Stamps(self.day[codes], second, offset, self.is_range)
 
 
 class DayOrder(NamedTuple):
@@ -35,19 +39,19 @@ class DayOrder(NamedTuple):
 
 
 def read_stamps(table: Table, column: Column, order: DayOrder) -> Stamps:
-    codes, labels = column.encoded
+    labels = column.labels
     if all(count_since_epoch(text) is not None for text in column.sample[:3]):
-        return _from_counts(codes, labels)
-    dates, times, ranges = zip(*map(split_stamp, labels), strict=True)
+        return _from_counts(labels)
+    dates, times, ranges = zip(*split_stamps(labels), strict=True)
     fields = {text: parse_date(text) for text in dict.fromkeys(dates)}
     day_first = _is_day_first(table, column, fields, order)
     days = {text: _day_number(found, day_first) for text, found in fields.items()}
     day = np.array([days[text] for text in dates], dtype=np.int32)
     if not any(times):
-        return Stamps(day[codes], None, None, any(ranges))
+        return Stamps(day, None, None, any(ranges))
     second, offset, dashed = read_times(times)
     day[second == NONE] = NONE
-    return Stamps(day[codes], second[codes], None if offset is None else offset[codes], any(ranges) or dashed)
+    return Stamps(day, second, offset, any(ranges) or dashed)
 
 
 def read_times(texts: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray | None, bool]:
@@ -75,12 +79,12 @@ def count_since_epoch(text: str) -> tuple[int, bool] | None:
     return None if scale is None else (round(number / scale), True)
 
 
-def _from_counts(codes: np.ndarray, labels: list[str]) -> Stamps:
+def _from_counts(labels: list[str]) -> Stamps:
     counts = [count_since_epoch(text) for text in labels]
     day = np.array([count[0] // DAY if count else NONE for count in counts], dtype=np.int32)
     second = np.array([count[0] % DAY if count else 0 for count in counts], dtype=np.int32)
     universal = any(count[1] for count in counts if count)
-    return Stamps(day[codes], second[codes], np.zeros(len(codes), np.int32) if universal else None, False)
+    return Stamps(day, second, np.zeros(len(day), np.int32) if universal else None, False)
 
 
 def _day_number(fields: DateFields | None, day_first: bool) -> int:

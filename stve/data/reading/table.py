@@ -27,6 +27,17 @@ def is_missing(text: str) -> bool:
     return _MISSING.fullmatch(text) is not None
 
 
+def code_type(count: int) -> type[np.signedinteger]:
+    return np.int16 if count < 2**15 else np.int32
+
+
+def used_codes(codes: np.ndarray, count: int, rows: np.ndarray | None = None) -> np.ndarray:
+    """Which of `count` codes occur, in the rows that a mask keeps."""
+    used = np.zeros(count, dtype=bool)
+    used[codes if rows is None or rows.all() else codes[rows]] = True
+    return used
+
+
 def quoted(text: str) -> str:
     """File content as it may appear in a one-line message."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -42,6 +53,11 @@ class Column:
     name: str
     cells: pa.ChunkedArray  # text, dictionary-encoded text, or numbers
 
+    @classmethod
+    def from_codes(cls, name: str, codes: np.ndarray, labels: list[str]) -> "Column":
+        cells = pa.DictionaryArray.from_arrays(codes.astype(np.int32), pa.array(labels, pa.string()))
+        return cls(name, pa.chunked_array([cells]))
+
     @property
     def is_typed(self) -> bool:
         return pa.types.is_floating(self.cells.type) or pa.types.is_integer(self.cells.type)
@@ -51,6 +67,8 @@ class Column:
         """Each row's code, and the trimmed text of each code. Work on text is done once per code."""
         cells = self.cells if pa.types.is_dictionary(self.cells.type) else self.cells.dictionary_encode()
         joined = cells.combine_chunks()
+        if pa.types.is_dictionary(self.cells.type):
+            self.cells = pa.chunked_array([joined])  # the same cells, held once
         labels = pc.utf8_trim_whitespace(joined.dictionary.cast(pa.string())).fill_null("").to_pylist()
         if not joined.null_count:
             return joined.indices.to_numpy(), labels

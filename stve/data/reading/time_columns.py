@@ -104,6 +104,9 @@ def _is_period(column: Column) -> bool:
     measured = any(group.occur_in(column.name) for group in (terms.LOAD, terms.NOT_LOAD, terms.TEMPERATURE))
     if not named or measured or not _mostly(column, lambda text: period_number(text) is not None):
         return False
+    numbers = [number for text in column.labels[:1000] if (number := period_number(text)) is not None]
+    if max(numbers) > 50 and min(numbers) > 1:  # the load of a zone called HR or SP
+        return False
     # A daily table may give the hour of the peak, or the hours in the day.
     return not terms.MAXIMUM.occur_in(column.name) and "peak" not in terms.words(column.name)
 

@@ -15,6 +15,7 @@ LOAD, TEMPERATURE, MINIMUM, MAXIMUM, REGRESSOR = (
     "temperature_max",
     "regressor",
 )
+_COMPANIONS = {"ND": "TSD", "D": "DF"}
 _WEATHER_TERMS = (terms.TEMPERATURE, terms.SHORT_TEMPERATURE, terms.MINIMUM, terms.MAXIMUM, terms.VALUE)
 
 
@@ -75,6 +76,8 @@ def _is_unrelated(column: Column) -> bool:
         or "%" in column.name
     ):
         return True
+    if terms.DESCRIPTION.occur_in(column.name):
+        return True
     measured = terms.LOAD.occur_in(column.name) or load_unit(column.name) or terms.VALUE.occur_in(column.name)
     return (
         not column.name
@@ -91,17 +94,29 @@ def _is_temperature(column: Column, among_weather: bool) -> bool:
     return named and not _is_unrelated(column)
 
 
+def _names_load(name: str, names: list[str]) -> bool:
+    """Short names count only in the company they are published in: `ND` is also North Dakota."""
+    if name.upper() in _COMPANIONS:
+        return _COMPANIONS[name.upper()] in map(str.upper, names)
+    return terms.LOAD.occur_in(name)
+
+
+def _hints_at_load(name: str) -> bool:
+    return bool(load_unit(name)) or terms.VALUE.make_up(name) or terms.ACTUAL.make_up(name)
+
+
 def _pick_load(
     table: Table, numeric: list[Column], key: Column | None, beside_temperature: bool
 ) -> list[Pick]:
     usable = [column for column in numeric if not _is_unrelated(column)]
-    named = [column for column in usable if terms.LOAD.occur_in(column.name)]
+    named = [column for column in usable if _names_load(column.name, [other.name for other in numeric])]
     if named:
         return _distinct_series(table, LOAD, _plainest(named), key)
-    # If the only load is a forecast, or an empty column, what stands beside it is not load either.
-    if any(terms.LOAD.occur_in(column.name) and not column.sample for column in table.columns):
+    # If the column of load is empty, what stands beside it is not load either.
+    empty = [column for column in table.columns if not column.sample and not _is_unrelated(column)]
+    if any(terms.LOAD.occur_in(column.name) for column in empty):
         return []
-    hinted = [column for column in usable if load_unit(column.name) or terms.VALUE.make_up(column.name)]
+    hinted = [column for column in usable if _hints_at_load(column.name)]
     if (
         beside_temperature
         and not hinted
@@ -140,10 +155,9 @@ def _plainest(columns: list[Column]) -> list[Column]:
 
 
 def _own_name(quantity: str, column: Column) -> str:
-    vocabulary = (terms.LOAD, terms.VALUE) if quantity == LOAD else _WEATHER_TERMS
-    if any(group.occur_in(column.name) for group in vocabulary[:1]) or vocabulary[-1].make_up(
-        without_load_unit(column.name)
-    ):
+    vocabulary = (terms.LOAD, terms.ACTUAL, terms.VALUE) if quantity == LOAD else _WEATHER_TERMS
+    generic = any(group.make_up(without_load_unit(column.name)) for group in (terms.VALUE, terms.ACTUAL))
+    if generic or vocabulary[0].occur_in(column.name):
         return terms.own_name(column.name, *vocabulary)
     return (
         ""

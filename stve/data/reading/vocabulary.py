@@ -67,11 +67,15 @@ BOOKKEEPING = Terms("""
     attributes source version revision verified count holiday weekday weekend dow week quarter season dst
     resolution offset hours year month day hour minute pos group eor
 """)
+# Marks a column that describes the readings, whatever else its name holds: `LOAD_TYPE`, `Resolution code`.
+DESCRIPTION = Terms("type flag status quality attributes resolution_code time_?zone")
+ACTUAL = Terms("actuals? real ist istwert measured observed outturn")
 VALUE = Terms("values? valor valeur wert waarde quantity amount reading energy power y")
 SUMMARY = Terms("total sum summe mean average avg")
 FILLER = Terms("""
     actuals? total totale? integrated metered measured realtime real time rt gross net hourly daily mean avg
     average system electric* elec power energy value val of in the de der air outdoor outside ambient \\d+ 2m m
+    initial outturn grid original calculated resolutions? rzeczywiste istwert observed
     berechnete auflosung* originalauflosung* gesamt realisiert* brute electricite energia* entsoe transparency
     [kmg]?wh? h deg degrees? [cfk] deg[cfk] celsius fahrenheit kelvin dry bulb tt tu t
 """)
@@ -91,6 +95,7 @@ KEY_PARTS = Terms("""
     zones? zona subba sub stations? stn wmo usaf poste num area region* feeder meter substation site location
     node customer series unique id ptid code name no nr number load weather bidding
 """)
+CODE = Terms("id code ptid")
 KIND = Terms(
     "type variable series metric measure* parameter item label category indicator element dataset run"
 )
