@@ -12,11 +12,13 @@ from stve.core.design import Design, Start, make_design
 from stve.core.score import Likelihood, Point
 
 _MAX_STEPS = 60
-_MAX_HALVINGS = 12
+_MAX_HALVINGS = 20
 # Stop when a step promises less log likelihood than this: it is then about 0.001 standard errors long.
 _TOLERANCE = 1e-6
+# A climb that rounding stops has still arrived if it is within about 0.05 standard errors.
+_NEAR = 1e-3
 # No variance falls below this share of the value at which it alone would explain y's daily noise.
-_FLOOR = 1e-9
+_FLOOR = 1e-18
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def maximise(design: Design, target: np.ndarray, groups: np.ndarray, initial: np
     """Climb from `initial`, which holds each group's σ² and then η²."""
     likelihood, scales = Likelihood(design, target, groups), _scales(design, target, groups)
     point = likelihood.evaluate(np.maximum(initial, _FLOOR * scales))
+    if point.log_likelihood == -np.inf:
+        point = likelihood.evaluate(scales)
     shrink = np.full(len(scales), 0.1)
     for steps in range(1, _MAX_STEPS + 1):
         score, information = likelihood.slope(point)
@@ -74,7 +78,8 @@ def maximise(design: Design, target: np.ndarray, groups: np.ndarray, initial: np
         information += np.diag(1e-9 * information.diagonal() + 1e-6 / scales**2)
         lowest = np.minimum(np.maximum(shrink * point.variances, _FLOOR * scales), point.variances)
         goal, at_bound = _bounded_step(score, information, point.variances, lowest)
-        if score @ (goal - point.variances) < 2 * _TOLERANCE:
+        promise = score @ (goal - point.variances) / 2
+        if promise < _TOLERANCE:
             return _result(goal, information, groups, steps, converged=True)
         # A variance that keeps heading for zero may go there ever faster.
         shrink = np.where(at_bound, shrink**2, 0.1)
@@ -82,7 +87,7 @@ def maximise(design: Design, target: np.ndarray, groups: np.ndarray, initial: np
         if better is None:
             break
         point = better
-    return _result(point.variances, information, groups, steps, converged=False)
+    return _result(point.variances, information, groups, steps, converged=bool(promise < _NEAR))
 
 
 def _scales(design: Design, target: np.ndarray, groups: np.ndarray) -> np.ndarray:

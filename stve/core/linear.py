@@ -26,12 +26,12 @@ class LinearSplit:
         self._epsilon = _COMPLEX_STEP * _bounds(design)[0]
 
     @classmethod
-    def find(cls, design: Design, p: int) -> "LinearSplit | None":
-        """None if no threshold could be found."""
+    def find(cls, design: Design, p: int, tie: float) -> "LinearSplit | None":
+        """Eigenvalues within a relative distance `tie` stay together. None if no threshold is found."""
         system = ShiftedSystem(design)
         # For one constant feature the p-th eigenvalue is |u|² / 4cos²(πp/2T); more features raise it.
         guess = np.exp(2 * np.log(design.norms).mean()) / (2 * np.cos(np.pi * p / (2 * design.size)) ** 2)
-        threshold = find_threshold(system.count_below, p, design.size, _bounds(design), guess)
+        threshold = find_threshold(system.count_below, p, design.size, _bounds(design), guess, tie)
         return None if threshold is None else cls(design, system, threshold)
 
     def bands(self, targets: np.ndarray) -> tuple[Band, Band] | None:

@@ -12,8 +12,8 @@ from stve.core.design import Design
 from stve.core.lanes import aligned_zeros
 
 # A diffuse start is a prior this many times the variance that a fixed regression leaves. Its bias falls
-# with this number and rounding grows with it; here both move an estimate by about a millionth.
-_WIDE = 1e6
+# with this number and rounding grows with it; here both are far below a standard error.
+_WIDE = 1e5
 
 
 class Point(NamedTuple):

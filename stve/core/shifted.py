@@ -39,7 +39,7 @@ class ShiftedSystem:
         self._head = _head_length(design.basis) if design.diffuse else 0
         self._drift, self._prior = np.zeros((2, k + self._border, k + self._border))
         self._drift[:k, :k] = design.loadings @ design.loadings.T
-        head = self._head
+        head, self._head_norms = self._head, design.norms[: self._head]
         self._stretches = [_Stretch(design.basis[head:], design.elapsed[head:], len(design.days) - head)]
         if design.diffuse:
             rows, elapsed = np.zeros((head + k, 2 * k)), np.zeros(head + k)
@@ -66,10 +66,20 @@ class ShiftedSystem:
             :, :, None
         ]
         work, states = aligned_zeros(3, size * width), aligned_zeros(blocks, len(targets), size * width)
+        if self._border:
+            first = self._first_states(targets, abs(shifts[0]))[:, :, None]
+            states.reshape(blocks, -1, size, width)[:, :, : self._border, :COMPLEX_SHIFTS] = first
         traces, forms = np.zeros(blocks * width), aligned_zeros(blocks, len(targets) * width)
         for stretch, y in zip(self._stretches, self._columns(targets), strict=True):
             kernels.add_resolvents(*stretch, self._drift, packed, covariances, work, y, states, traces, forms)
         return _unpack(traces, blocks)[0], _unpack(forms, blocks)
+
+    def _first_states(self, targets: np.ndarray, noise: float) -> np.ndarray:
+        """A weighted fit to the first days. A diffuse start gives the same answer from any prior mean, but
+        from a distant one the first days' e²/F would be huge, to be cancelled by the border's."""
+        weights = (self._head_norms**2 + noise) ** -0.5
+        rows = self._stretches[0].rows[: self._head, : self._border]
+        return (targets[:, None, : self._head] @ (np.linalg.pinv(rows * weights[:, None]) * weights).T)[:, 0]
 
     def _columns(self, targets: np.ndarray) -> list[np.ndarray]:
         """The targets of each stretch, a day to a row."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from threading import Lock
 from typing import Any, Literal, TypeVar
 
@@ -14,11 +15,15 @@ from stve.core.diagnostics import make_fits
 from stve.core.fit import Fit
 from stve.core.likelihood import maximise
 from stve.core.linear import LinearSplit
-from stve.core.spectrum import MAX_DENSE_DAYS, DenseSplit
+from stve.core.moments import TIE, Band
+from stve.core.spectrum import DenseSplit
 from stve.errors import InputError
 
 Method = Literal["auto", "dense", "linear"]
 _Shared = TypeVar("_Shared")
+# Up to here the dense method takes seconds at most.
+_FALLBACK_DAYS = 2000
+_TIES = (TIE, 1e-6, 1e-4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,23 +79,26 @@ class Solver:
         return [fault or next(sound) for fault in faults]
 
     def _estimate(self, design: Design, targets: np.ndarray) -> list[Fit]:
-        method, delta = self._options.method, self._options.delta
+        method = self._options.method
         p = max(1, int(self._options.fraction * design.size))
-        flags: tuple[str, ...] = ()
-        if method == "linear" or (method == "auto" and not _dense_is_faster(design)):
-            linear = self._once("linear", lambda: LinearSplit.find(design, p))
-            bands = linear.bands(targets) if linear else None
-            if bands:
-                return make_fits(design, bands, delta, "linear", ("tied_threshold",) * (bands[0].size > p))
-            if len(design.days) > MAX_DENSE_DAYS:
-                raise InputError(
-                    "the linear method failed its accuracy check on these features, and the series is too "
-                    "long for the dense one; try a slightly different fraction"
-                )
-            flags = ("dense_fallback",)
-        dense = self._once("dense", lambda: DenseSplit(design, p))
-        return make_fits(
-            design, dense.bands(targets), delta, "dense", flags + ("tied_threshold",) * (dense.p > p)
+        dense = method == "dense" or (method == "auto" and _dense_is_faster(design))
+        bands = None if dense else self._linear_bands(design, targets, p)
+        flags: tuple[str, ...] = ("dense_fallback",) * (bands is None and not dense)
+        method = "linear" if bands else "dense"
+        bands = bands or self._once("dense", lambda: DenseSplit(design, p)).bands(targets)
+        flags += ("tied_threshold",) * (bands[0].size > p)
+        return make_fits(design, bands, self._options.delta, method, flags)
+
+    def _linear_bands(self, design: Design, targets: np.ndarray, p: int) -> tuple[Band, Band] | None:
+        """None if the dense method must take over. The check fails where eigenvalues crowd at the threshold,
+        so a long series is instead cut at a wider gap."""
+        for tie in _TIES:
+            split = self._once(f"linear {tie}", partial(LinearSplit.find, design, p, tie))
+            bands = split.bands(targets) if split else None
+            if bands or len(design.days) <= _FALLBACK_DAYS:
+                return bands
+        raise InputError(
+            "the linear method failed its accuracy check on these features; try another fraction"
         )
 
     def _once(self, name: str, build: Callable[[], _Shared]) -> _Shared:
@@ -101,7 +109,9 @@ class Solver:
 
 
 def _dense_is_faster(design: Design) -> bool:
-    return len(design.days) < 60 + 10 * design.rank
+    """The measured crossover. The number of series is left out on purpose: a series must get the same
+    digits in any batch."""
+    return len(design.days) < 30 + 9 * design.rank
 
 
 def _refined(fit: Fit, design: Design, target: np.ndarray, groups: np.ndarray | None) -> Fit:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stve.core.moments import TIE, check_split
+from stve.core.moments import check_split
 from stve.core.shifted import REAL_SHIFTS
 
 _MAX_PASSES = 80
@@ -27,8 +27,9 @@ def find_threshold(
     size: int,
     bounds: tuple[float, float],
     guess: float,
+    tie: float,
 ) -> Threshold | None:
-    """Multisection in log λ between `bounds` on the spectrum. Ties raise p. None if the counts make no sense."""
+    """Multisection in log λ between `bounds` on the spectrum. Ties raise p. None if it does not settle."""
     points, counts = [log(bounds[0]), log(bounds[1])], [0.0, float(size)]
     window, crowd = (log(guess) - 2.0, log(guess) + 2.0), inf
     for _ in range(_MAX_PASSES):
@@ -36,7 +37,7 @@ def find_threshold(
         _record(points, counts, grid.tolist(), count_below(np.exp(grid)).tolist())
         # points[first:last] have exactly p eigenvalues below them.
         first, last = bisect_left(counts, p), bisect_right(counts, p)
-        if points[last] - points[first - 1] < TIE:
+        while points[last] - points[first - 1] < tie:
             p, crowd = int(counts[last]), inf
             check_split(p, size)
             first, last = bisect_left(counts, p), bisect_right(counts, p)
