@@ -22,7 +22,7 @@ from stve.forecasting.settings import ForecastSettings
 _REFIT_DAYS = 90
 _FIXED = {"num_threads": 1, "verbosity": -1, "seed": 0, "deterministic": True, "force_col_wise": True}
 _FIXED |= {"learning_rate": 0.05, "feature_fraction": 0.7, "max_bin": 127}
-_MOST_TREES, _PATIENCE = 800, 50
+_MOST_TREES, _PATIENCE = 1200, 50
 _TUNING_ZONES = 4
 
 

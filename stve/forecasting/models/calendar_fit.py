@@ -21,7 +21,7 @@ from stve.forecasting.models.window import Window
 _MOST_OF_A_YEAR, _TEMPERATE_RANGE, _USUAL_BALANCE = 300, (3.0, 26.0), 16.0
 _NARROWEST_SPREAD = 1.5  # °C
 _LARGEST_CHANGE = 6.0  # standard deviations
-_REPORTED = ("level", "passing", "temperature", "weekday")
+_REPORTED = ("level", "passing", "temperature", "weekend")
 
 
 class CalendarFit(NamedTuple):

@@ -8,12 +8,13 @@ from stve.core.jit import kernel
 from stve.forecasting.models import robust_filter
 from stve.forecasting.models.calendar_table import YEAR_END_DATES, CalendarTable
 from stve.forecasting.models.names import CLIMATOLOGY
-from stve.forecasting.models.robust_filter import DECAY, Days, Filtered
+from stve.forecasting.models.robust_filter import Days, Filtered
+from stve.forecasting.models.robust_kernel import DECAY
 from stve.forecasting.models.terms import COOLING, HEATING, LEVEL, PASSING, Layout, fill_rows
 from stve.forecasting.models.weather import WEIGHTED, Paths
 from stve.forecasting.models.window import view_leads
 
-_AGILITY = 30.0  # factor on the drift variances
+_AGILITY = 200.0  # factor on the drift variances
 _BLEND_RATE, _BLEND_DOUBT, _USUAL_SHARE = 0.02, 0.02, 0.25
 BLEND_MEMORY_SIZE = 2
 
@@ -67,6 +68,7 @@ def first_memory(variances: Variances, groups: np.ndarray, effects: int) -> np.n
 
 
 def agile_drift(drift: np.ndarray, terms: Layout) -> np.ndarray:
+    """The level and the passing deviation already move fast; it is the other terms that are set free."""
     quick = _AGILITY * drift[: terms.essential]
     quick[PASSING] = drift[PASSING]
     quick[LEVEL] = min(quick[LEVEL], max(drift[LEVEL], drift[PASSING]))

@@ -23,15 +23,18 @@ HOLIDAY_KINDS = (
     "holiday after a weekend",
     "holiday before a weekend",
     "year end on a day off",
-    "weekend day worked",
 )
 DAY_OFF = ("day off", "day off × annual cosine", "day off × annual sine")
 COLUMNS = ("constant", *WEEKDAYS, *WAVES, *HOLIDAY_KINDS, *DAY_OFF)
 
 OWN_HOLIDAY = "own holiday"
 YEAR_END_DATES = 17  # 21 December to 6 January, each with an effect of its own
+USUAL_SHARE_OFF = 0.3
+_WEEKEND_STRENGTH = 0.6  # a special day changes less when it would have been a day off anyway
 _MARGIN = 2
-_USUAL_SHARE_OFF = 0.3
+# Before its own effect is learned, a holiday, a year-end day or a bridge day is taken to be this much like
+# the weekend's last day. It thereby also follows that day's drift.
+_LIKE_A_WEEKEND = (0.8, 0.4, 0.3)
 
 
 class Calendar(NamedTuple):
@@ -92,22 +95,30 @@ def _regressors(
     exchanged = np.array([day in worked for day in span])
     weekend = np.array([day in weekend_days for day in range(7)])[weekday] & ~exchanged
     year_end, waves = _dates(span)
-    off = (which != 0) | weekend
-    kinds = [*_kinds(which != 0, weekend, (year_end > 3) & (year_end < 14)), exchanged]
-    day_off = off - _USUAL_SHARE_OFF
-    columns = np.column_stack(
-        [np.ones(len(span)), np.eye(7)[weekday], waves, *kinds, day_off, day_off[:, None] * waves[:, :2]]
-    )
-    own_effect = np.zeros(len(span), np.int64)
-    for block, holiday in ((2, _later(which) * ~off), (1, _earlier(which) * ~off), (0, which)):
-        own_effect = np.where(holiday > 0, YEAR_END_DATES + block * named + holiday, own_effect)
-    unusual = np.maximum(which != 0, 0.5 * (kinds[1] | kinds[2] | kinds[11] | exchanged))
-    parts = (columns, np.column_stack([year_end, own_effect]), 1 - 0.4 * weekend, unusual)
+    holiday = which != 0
+    off, kinds = holiday | weekend, _kinds(holiday, weekend, (year_end > 3) & (year_end < 14))
+    quiet_week, bridge = kinds[1:3]
+    week = np.eye(7)[np.where(exchanged, (weekend_days[-1] + 3) % 7, weekday)]
+    likeness = np.select([holiday, quiet_week, bridge], _LIKE_A_WEEKEND)
+    week += likeness[:, None] * (np.eye(7)[weekend_days[-1]] - week)
+    day_off = (off - USUAL_SHARE_OFF)[:, None]
+    columns = np.column_stack([np.ones(len(span)), week, waves, *kinds, day_off, day_off * waves[:, :2]])
+    effects = np.column_stack([year_end, _holiday_effects(which, off, named)])
+    unusual = np.maximum(holiday, 0.5 * (quiet_week | bridge | kinds[-1] | exchanged))
+    parts = (columns, effects, np.where(weekend, _WEEKEND_STRENGTH, 1.0), unusual)
     return CalendarTable(*(part[_MARGIN:-_MARGIN] for part in parts))
 
 
+def _holiday_effects(which: np.ndarray, off: np.ndarray, named: int) -> np.ndarray:
+    """The effect of the day's holiday, else of yesterday's, else of tomorrow's."""
+    effect = np.zeros(len(which), np.int64)
+    for block, holiday in ((2, _later(which) * ~off), (1, _earlier(which) * ~off), (0, which)):
+        effect = np.where(holiday > 0, YEAR_END_DATES + block * named + holiday, effect)
+    return effect
+
+
 def _kinds(holiday: np.ndarray, weekend: np.ndarray, year_end: np.ndarray) -> list[np.ndarray]:
-    """HOLIDAY_KINDS but the last."""
+    """The columns of HOLIDAY_KINDS."""
     off, lost = holiday | weekend, holiday & ~weekend
     return [
         lost,

@@ -16,7 +16,7 @@ from stve.forecasting.models.names import CLIMATOLOGY, FORECAST, MODELS, NO_WEAT
 
 _LEVELS = np.array(QUANTILES)
 _MEAN_ABSOLUTE = float(np.sqrt(2 / np.pi))  # of a standard normal
-_SLOWEST_RATE, _IMAGINED_DAYS, _SHAPE_STEP = 0.01, 8.0, 0.04
+_SLOWEST_RATE, _IMAGINED_DAYS, _SHAPE_STEP = 0.01, 8.0, 0.05
 _LARGEST_ERROR, _NARROWEST = 5.0, 0.02
 _M, _Q = len(MODELS), len(QUANTILES)
 

@@ -8,11 +8,12 @@ from stve.data.days import to_date
 from stve.errors import InputError
 from stve.forecasting.models.baseline_fit import paper_series
 from stve.forecasting.models.baselines import STVE
-from stve.forecasting.models.calendar_table import COLUMNS
+from stve.forecasting.models.calendar_table import COLUMNS, USUAL_SHARE_OFF
+from stve.forecasting.models.days_off import WEEKDAYS, weekdays
 from stve.forecasting.models.memory import first_values, split_values
 from stve.forecasting.models.robust_filter import Filtered
 from stve.forecasting.models.run import Trace, trace_models
-from stve.forecasting.models.terms import LEVEL, PASSING, Layout, layout
+from stve.forecasting.models.terms import LEVEL, Layout, layout
 from stve.forecasting.models.weather import TODAY, WEIGHTED
 from stve.forecasting.models.window import Window
 from stve.forecasting.models.zone_model import ZoneModel
@@ -63,22 +64,26 @@ def explain_zone(
         grid,
         {model.first_day + t: _curve(model, terms, trace.steady, t, grid) for t in moments if model.stations},
         through + settings.delay + 1,
-        _drivers(model, terms, trace, settings.delay + 1),
+        _drivers(model, terms, trace, through, settings.delay + 1),
         *paper_series(training, model.weather, model.baselines),
     )
 
 
+def _week(model: ZoneModel, terms: Layout, x: np.ndarray) -> np.ndarray:
+    """(..., 7) from coefficients (..., n). The level, the weekdays and "day off" are known only in sum."""
+    off = np.isin(np.arange(7), model.calendar.weekend) - USUAL_SHARE_OFF
+    return x[..., [LEVEL]] + x[..., terms.members("weekday")] + x[..., terms.members("weekend")] * off
+
+
 def _coefficients(model: ZoneModel, terms: Layout, coefficients: np.ndarray) -> dict[str, np.ndarray]:
-    paths = coefficients.T.copy()
-    # The level and the weekdays are known only in sum: let the weekdays average zero.
-    shift = paths[terms.weekdays].mean(axis=0)
-    paths[terms.weekdays] -= shift
+    week, slope = _week(model, terms, coefficients).T, model.scale.reach * model.scale.unit
     scales = np.concatenate([np.ones(len(COLUMNS)), model.regressors.scales])
-    named = {"level": model.scale.undo(paths[LEVEL] + shift)[0]}
-    for term, path in zip(terms.terms[PASSING:], paths[PASSING:], strict=True):
+    named = {"level": model.scale.undo(week.mean(axis=0))[0]}
+    named |= dict(zip(WEEKDAYS, slope * (week - week.mean(axis=0)), strict=True))
+    for term, path in zip(terms.terms, coefficients.T, strict=True):
         per_unit = abs(model.hinges[1][term.knot]) if term.temperature >= 0 else 1 / scales[term.column]
-        if per_unit:
-            named[term.name] = path * per_unit * model.scale.reach * model.scale.unit
+        if per_unit and term.driver not in ("level", "weekday"):
+            named[term.name] = slope * per_unit * path
     return named
 
 
@@ -87,10 +92,10 @@ def _curve(model: ZoneModel, terms: Layout, steady: Filtered, t: int, grid: np.n
     column, temperature, knot = terms.recipe.T
     thermal = (temperature >= 0) & (column == 0)
     hinges = np.maximum(slopes[knot[thermal]] * (grid[:, None] - places[knot[thermal]]), 0)
-    return model.scale.undo(x[LEVEL] + x[terms.weekdays].mean() + hinges @ x[thermal])[0]
+    return model.scale.undo(_week(model, terms, x).mean() + hinges @ x[thermal])[0]
 
 
-def _drivers(model: ZoneModel, terms: Layout, trace: Trace, lead: int) -> dict[str, float]:
+def _drivers(model: ZoneModel, terms: Layout, trace: Trace, origin: int, lead: int) -> dict[str, float]:
     """Effects add up on the model's scale. Each gets its share of the step from the level to the forecast."""
     row, share = trace.days.rows[-1, lead], trace.agile_share[-1]
     x = (1 - share) * trace.steady.coefficients[-1]
@@ -99,9 +104,11 @@ def _drivers(model: ZoneModel, terms: Layout, trace: Trace, lead: int) -> dict[s
     effects = dict.fromkeys((term.driver for term in terms.terms), 0.0)
     for term, effect in zip(terms.terms, x * row, strict=True):
         effects[term.driver] += effect
-    effects["holidays"] += total - x @ row  # the special days' own effects
-    effects["weekday"] -= x[terms.weekdays].mean()
-    level = effects.pop("level") + x[terms.weekdays].mean()
+    week = _week(model, terms, x)
+    ordinary, level = week[weekdays(origin + lead, 1)[0]], week.mean()
+    # The special days' own effects, and the part of a weekend day that a holiday borrows.
+    effects["holidays"] += (total - x @ row) + (effects.pop("level") + effects["weekday"] - ordinary)
+    effects["weekday"] = ordinary - level
     (base, forecast), (slope, _) = model.scale.undo(np.array([level, total]))
     if abs(total - level) > 1e-6:
         slope = (forecast - base) / (total - level)

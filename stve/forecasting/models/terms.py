@@ -28,6 +28,7 @@ GROUPS = {
     "season_temperature": (2.0, 1e-4),
     "day_off": (0.5, 1e-4),
     "weekday": (10.0, 1e-4),
+    "weekend": (1.0, 2e-3),
     "season": (2.0, 1e-4),
     "fine_season": (0.2, 0.0),
     "holiday": (10.0, 0.0),
@@ -51,9 +52,8 @@ class Layout(NamedTuple):
     groups: np.ndarray  # (n,)
     essential: int  # how many leading terms the agile filter uses
 
-    @property
-    def weekdays(self) -> np.ndarray:
-        return self.groups == list(GROUPS).index("weekday")
+    def members(self, group: str) -> np.ndarray:
+        return np.flatnonzero(self.groups == list(GROUPS).index(group))
 
 
 def _term(name: str, driver: str, group: str, column: str, temperature: int = -1, knot: int = 0) -> Term:
@@ -77,6 +77,8 @@ def _essential_terms() -> list[Term]:
         ),
         *_heating_and_cooling(", last days", "lag", RECENT),
         *(_term(day, "weekday", "weekday", day) for day in WEEKDAYS),
+        # Lets all days off drift together, as they do when habits change.
+        _term(DAY_OFF[0], "weekday", "weekend", DAY_OFF[0]),
         *(_term(kind, "holidays", "holiday", kind) for kind in HOLIDAY_KINDS[:2]),
         *(_term(kind, "holidays", "near_holiday", kind) for kind in HOLIDAY_KINDS[2:4]),
     ]
@@ -91,7 +93,7 @@ def _finer_terms() -> list[Term]:
         *_heating_and_cooling(" × annual cosine", "season_temperature", TODAY, WAVES[0]),
         *_heating_and_cooling(" × annual sine", "season_temperature", TODAY, WAVES[1]),
         *_heating_and_cooling(" × day off", "day_off", TODAY, DAY_OFF[0]),
-        *(_term(column, "weekday", "day_off", column) for column in DAY_OFF[1:]),
+        *(_term(column, "season", "day_off", column) for column in DAY_OFF[1:]),
         *(_term(wave, "season", "season", wave) for wave in WAVES[:4]),
         *(_term(wave, "season", "fine_season", wave) for wave in WAVES[4:]),
         *(_term(kind, "holidays", "near_holiday", kind) for kind in HOLIDAY_KINDS[4:]),

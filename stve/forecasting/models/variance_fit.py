@@ -7,7 +7,8 @@ import numpy as np
 from stve.core.jit import kernel
 from stve.forecasting.models.calendar_model import Variances, effect_kinds, first_memory, noise_sources
 from stve.forecasting.models.calendar_table import CalendarTable
-from stve.forecasting.models.robust_filter import DECAY, Days, Filtered, run_filter, special_effects
+from stve.forecasting.models.robust_filter import Days, Filtered, run_filter, special_effects
+from stve.forecasting.models.robust_kernel import DECAY
 from stve.forecasting.models.terms import GROUPS, LEVEL, PASSING, REGRESSOR_GROUP
 
 _STEPS = 6

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from stve.forecasting.models.robust_filter import DECAY, Days, first_memory, run_filter
+from stve.forecasting.models.robust_filter import Days, first_memory, run_filter
+from stve.forecasting.models.robust_kernel import DECAY
 from stve.forecasting.models.terms import LEVEL, PASSING
 from stve.forecasting.models.variance_fit import scores
 
