@@ -50,7 +50,7 @@ class Design:
 
     def targets(self, y: np.ndarray) -> tuple[np.ndarray, list[InputError | None]]:
         """From (Z, T), the (Z, T′) values to estimate from, and for each series why it cannot be used."""
-        values = y.take(self.days, axis=1)
+        values = y if y.shape[1] == len(self.days) else y.take(self.days, axis=1)
         lowest, highest = values.min(axis=1), values.max(axis=1)
         with np.errstate(over="ignore", invalid="ignore"):
             targets = self.without_fit(values) if self.diffuse else values
@@ -70,8 +70,9 @@ def make_design(u: np.ndarray, observed: np.ndarray, start: Start) -> Design:
     if typical < 1 / _LARGEST or norms.max() > _LARGEST:
         raise InputError(f"the size of u is outside {1 / _LARGEST:g} to {_LARGEST:g}; change its units")
     large = norms > _ZERO_ROW * typical
-    days, norms = days[large], norms[large]
-    rows = u.take(days, axis=0)
+    if not large.all():
+        days, norms = days[large], norms[large]
+    rows = u if len(days) == len(u) else u.take(days, axis=0)
     elapsed = np.empty(len(days))
     elapsed[1:] = days[1:] - days[:-1]
     elapsed[0] = 1 if start == "diffuse" else days[0] + 1

@@ -10,6 +10,8 @@ from stve.errors import InputError
 
 def _array(values: ArrayLike, name: str) -> np.ndarray:
     """NaN, None and masked entries are missing."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray:
+        return values
     try:
         if np.iscomplexobj(values):
             raise TypeError("it is complex")
@@ -24,7 +26,7 @@ def _array(values: ArrayLike, name: str) -> np.ndarray:
 def floats(values: ArrayLike, name: str) -> np.ndarray:
     array = _array(values, name)
     infinite = np.isinf(array)
-    if infinite.any():
+    if np.count_nonzero(infinite):
         where = f" at index {', '.join(map(str, np.argwhere(infinite)[0]))}" if array.ndim else ""
         raise InputError(f"{name} is infinite{where}")
     return array
@@ -60,6 +62,8 @@ def table(Y: ArrayLike, days: int) -> np.ndarray:
 
 def variances(values: ArrayLike, count: int, name: str) -> np.ndarray:
     """`count` variances from one number or from `count` of them."""
+    if isinstance(values, float):
+        return np.array([variance(values, name)] * count)
     array = floats(values, name)
     if array.shape not in ((), (count,)):
         raise InputError(f"{name} must be one number or {count}, not shape {array.shape}")
@@ -69,6 +73,8 @@ def variances(values: ArrayLike, count: int, name: str) -> np.ndarray:
 
 
 def variance(value: float, name: str) -> float:
+    if isinstance(value, float) and 0 <= value < np.inf:
+        return float(value)
     array = floats(value, name)
     if array.ndim or not array >= 0:
         raise InputError(f"{name} must be one number, zero or positive, not {value!r}")

@@ -64,12 +64,22 @@ def filter_with_history(
     days, n = rows.shape
     noise = np.empty(n + 1)
     noise[:n], noise[n] = inputs.variances(sigma2, n, "sigma2"), inputs.variance(eta2, "eta2")
-    if not noise.any():
+    if not np.count_nonzero(noise):
         raise InputError("sigma2 and eta2 cannot both be zero")
     mean, covariance, vague = _wide_prior(rows, noise) if state is None else _copy_of(state, n)
     out, means, history = np.empty((2, days)), np.empty((days, n)), np.empty((days * keep, 2, n, n))
     run_filter(
-        values, rows, noise, mean, covariance, vague, bool(vague.any()), np.empty((3, n)), out, means, history
+        values,
+        rows,
+        noise,
+        mean,
+        covariance,
+        vague,
+        bool(np.count_nonzero(vague)),
+        np.empty((3, n)),
+        out,
+        means,
+        history,
     )
     return FilterRun(out[0], out[1], means, FilterState(mean, covariance, vague)), history
 

@@ -49,13 +49,16 @@ def _fold(P: Array, B: Array) -> bool:
 
 
 @step
-def _project(matrix: Array, u: Array, t: int, work: Array, row: int) -> None:
-    """work[row] = matrixᵀ u[t]."""
-    for j in range(len(matrix)):
+def _vague_variance(B: Array, u: Array, t: int, work: Array) -> float:
+    """|Bᵀu|², leaving Bᵀu in `work[1]`."""
+    size = 0.0
+    for j in range(len(B)):
         product = 0.0
-        for i in range(len(matrix)):
-            product += matrix[i, j] * u[t, i]
-        work[row, j] = product
+        for i in range(len(B)):
+            product += B[i, j] * u[t, i]
+        work[1, j] = product
+        size += product * product
+    return size
 
 
 @kernel
@@ -70,19 +73,16 @@ def run_filter(
     """
     n = len(x)
     for t in range(len(y)):
-        for i in range(n):
-            P[i, i] += noise[i]
-        _project(P, u, t, work, 0)
         forecast, known = 0.0, noise[n]
         for i in range(n):
+            P[i, i] += noise[i]
+            product = 0.0
+            for j in range(n):
+                product += P[i, j] * u[t, j]
+            work[0, i] = work[2, i] = product
             forecast += x[i] * u[t, i]
-            known += work[0, i] * u[t, i]
-            work[2, i] = work[0, i]
-        total = known
-        if vague:
-            _project(B, u, t, work, 1)
-            for i in range(n):
-                total += work[1, i] * work[1, i]
+            known += product * u[t, i]
+        total = known + _vague_variance(B, u, t, work) if vague else known
         out[0, t], out[1, t] = forecast, total
         error = y[t] - forecast
         if not np.isnan(error) and known > 0.0:

@@ -12,6 +12,8 @@ from stve.core.threshold import Threshold, find_threshold
 _COMPLEX_STEP = 1e-10
 # How far, per eigenvalue, the step function's trace may be from the count that it must equal.
 _TOLERANCE = 5e-9
+# Short series need fewer, but theirs are the ill-conditioned equations, and extra digits cost them little.
+_LEAST_LANES = 24
 
 
 class LinearSplit:
@@ -21,7 +23,7 @@ class LinearSplit:
         self.p, self._size, self._system = threshold.p, design.size, system
         # Lanes come in blocks, so spare ones buy accuracy for nothing. One is kept for the shift at zero.
         lanes = -(-(zolotarev.pairs_needed(threshold.gap) + 1) // COMPLEX_SHIFTS) * COMPLEX_SHIFTS
-        step = zolotarev.step_function(threshold.gap, lanes - 1)
+        step = zolotarev.step_function(threshold.gap, max(lanes, _LEAST_LANES) - 1)
         self._poles, self._residues = threshold.shift * step.poles, threshold.shift * step.residues
         self._epsilon = _COMPLEX_STEP * _bounds(design)[0]
 

@@ -44,7 +44,7 @@ class ShiftedSystem:
         if design.diffuse:
             rows, elapsed = np.zeros((head + k, 2 * k)), np.zeros(head + k)
             rows[:head, :k], elapsed[:head] = design.basis[:head], design.elapsed[:head]
-            rows[head:, k:] = self._prior[:k, k:] = np.eye(k)
+            rows[head:, k:] = self._prior[k:, :k] = np.eye(k)
             self._stretches.insert(0, _Stretch(rows, elapsed, head))
 
     def count_below(self, shifts: np.ndarray) -> np.ndarray:
@@ -61,11 +61,9 @@ class ShiftedSystem:
         """For M complex shifts, a multiple of 8, and (Z, T′) targets: (M,) traces and (Z, M) forms."""
         size, blocks, width = len(self._prior), len(shifts) // COMPLEX_SHIFTS, 2 * COMPLEX_SHIFTS
         packed = np.hstack([shifts.real.reshape(blocks, -1), shifts.imag.reshape(blocks, -1)]).ravel()
-        covariances = aligned_zeros(blocks, 2, size, size * width)
-        covariances.reshape(blocks, 2, size, size, width)[:, 0, :, :, :COMPLEX_SHIFTS] = self._prior[
-            :, :, None
-        ]
-        work, states = aligned_zeros(3, size * width), aligned_zeros(blocks, len(targets), size * width)
+        covariances, work = aligned_zeros(blocks, size, size, 2 * width), aligned_zeros(size, 3 * width)
+        covariances[..., :COMPLEX_SHIFTS] = self._prior[:, :, None]
+        states = aligned_zeros(blocks, len(targets), size * width)
         if self._border:
             first = self._first_states(targets, abs(shifts[0]))[:, :, None]
             states.reshape(blocks, -1, size, width)[:, :, : self._border, :COMPLEX_SHIFTS] = first

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ellipk, ellipkm1
 
-ERROR = 2e-10
+ERROR = 5e-10
 # The series below converge fast only for a small g, and a wider gap would save next to nothing.
 _WIDEST = 1 / 16
 
@@ -33,8 +33,8 @@ def step_function(gap: float, pairs: int) -> Step:
 
 
 def _rounded(gap: float) -> float:
-    """Down to a power of √2, so that few functions are ever built."""
-    return 2.0 ** (floor(2 * log2(min(gap, _WIDEST))) / 2)
+    """Down to one of eight steps an octave, so that few functions are ever built."""
+    return 2.0 ** (floor(8 * log2(min(gap, _WIDEST))) / 8)
 
 
 @cache
