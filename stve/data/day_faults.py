@@ -89,7 +89,8 @@ def _against_history(size: np.ndarray, history: np.ndarray, tolerance: Tolerance
         dead = (size < NEAR_ZERO * median) | (size * 1e3 * _UNIT_SLACK < high)
         unit_jump |= dead & _is_unit_factor(median / size) & (size >= 1)
         # Deep dips are ordinary in a zone that swings widely, such as one with a single large plant.
-        spike |= (size * tolerance.spike_ratio < low) & (2 * ordered[rows, np.minimum(top, 1)] > median)
+        steady = (known >= 14) & (2 * ordered[:, 1] > median)
+        spike |= steady & (size * tolerance.spike_ratio < low)
     spike[spike] = ~_level_has_held(size[spike], history[spike])
 
     verdict = np.select(

@@ -45,7 +45,7 @@ def test_a_day_is_as_long_as_the_local_clock_makes_it(day, timezone, hours):
 )
 def test_days_equal_a_minute_by_minute_sum_in_any_row_order(minutes, timezone, seed):
     random = np.random.default_rng(seed)
-    readings = hourly(random.uniform(900, 1100, 5 * 1440 // minutes), "2024-10-25", minutes=minutes)
+    readings = hourly(random.uniform(900, 1100, 6 * 1440 // minutes), "2024-10-25", minutes=minutes)
     by_minute = readings.set_index("start")["power"].resample("min").ffill().tz_convert(timezone)
     expected = by_minute.groupby(by_minute.index.date).sum() / 60
     table = daily_load(readings.sample(frac=1, random_state=seed), timezone)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stve.data.reading import vocabulary
 from stve.data.reading.limits import MEGABYTE
-from stve.data.reading.table import NothingToRead
+from stve.data.reading.table import NothingToRead, quoted
 from stve.data.reading.unpacking import Source
 from stve.errors import InputError
 
@@ -52,10 +52,18 @@ def _detect(source: Source) -> tuple[str, bool]:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 5 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), True
-    if b"\0" in head.rstrip(b"\0") or head.startswith((b"%PDF", b"\0")):
+    if len(re.findall(rb"[\x00-\x08]", head)) > max(2, len(head) / 100) or head.startswith(b"%PDF"):
         raise NothingToRead(f"{source.label} is not text, a workbook, Parquet, gzip or zip")
     block = _first_bad_block(source.path)
-    return ("utf-8", True) if block is None else (_code_page(block), False)
+    if block is None:
+        return "utf-8", True
+    text = block.decode("utf-8", errors="replace")
+    if len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):
+        line = next(line for line in text.splitlines() if "\ufffd" in line)
+        raise InputError(
+            f"{source.label} mixes UTF-8 with another encoding in the line {quoted(line)}; correct it"
+        )
+    return _code_page(block), False
 
 
 def _first_bad_block(path: Path) -> bytes | None:
@@ -72,11 +80,15 @@ def _first_bad_block(path: Path) -> bytes | None:
 def _code_page(block: bytes) -> str:
     """Statistics do poorly on a few accents among digits, so first try which code page spells known words."""
     sample = b"\n".join(_NON_ASCII_LINE.findall(block)[:20])
+    if re.fullmatch(rb"(?:[\x00-\x7f]|[\xa8\xc0-\xff]?[\xb8\xe0-\xff]{2,}+)*+", sample) and re.search(
+        rb"[\xe0-\xff]{3}", sample
+    ):
+        return "cp1251"  # whole words of Cyrillic lower case
     texts = {page: sample.decode(page, errors="replace") for page in _CODE_PAGES}
     known = {page: vocabulary.known_terms(text) for page, text in texts.items() if "\ufffd" not in text}
     if known and (max(known.values()) > min(known.values()) or not re.search(rb"[\x80-\xff]{3}", sample)):
         return max(known, key=known.__getitem__)
     from charset_normalizer import from_bytes
 
-    best = from_bytes(sample).best()
+    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
     return best.encoding if best else "latin-1"

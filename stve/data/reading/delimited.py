@@ -56,7 +56,7 @@ def _head_lines(path: Path) -> list[str]:
 
 
 def _rows(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
-    lines = (line.strip("\ufeff\x1a\0") for line in lines)
+    lines = (line.strip("\ufeff\x1a").replace("\0", "") for line in lines)
     if separator == " ":
         # The space inside a stamp does not separate fields.
         field = re.compile(r'"([^"]*)"|(\S*\d[-/.]\d+ \d\d?:\d\d\S*|\S+)')
@@ -77,7 +77,7 @@ def _choose_separator(lines: list[str], given: str | None, label: str) -> tuple[
         if heads:
             return max(heads.items(), key=lambda item: item[1].fit)
     raise NothingToRead(
-        f"{label}: no row has a date and a number among the first {HEAD_ROWS}; it begins {quoted(lines[0].strip())}"
+        f"{label}: no row has a date and a number among the first {HEAD_ROWS}; it begins {quoted(text.splitlines()[0])}"
     )
 
 

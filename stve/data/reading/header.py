@@ -16,6 +16,7 @@ from stve.errors import InputError
 
 HEAD_ROWS = 300
 _LEADING_CELLS = 40  # a date is looked for this far into a row
+_UNIT = re.compile(r"[\[(]?([kMG]Wh?|°?[CF]|deg ?[CF])[\])]?", re.IGNORECASE)
 _BATCH_CELLS = 500_000
 
 Rows = Sequence[list[str]]
@@ -44,10 +45,21 @@ def find_head(rows: Rows) -> Head | None:
     if not above:
         names = [f"column {number + 1}" for number in range(max(map(_width, data)))]
         return Head(names, first, list(rows[:first]), False, 0)
+    while len(above) > 1 and above[-1] == first - 1 and _is_damaged_data(rows[first - 1], rows[first]):
+        first = above.pop()
     top, names = _merge_header(rows, above)
     names = names[: max(_width(names), width)]
     fit = sum(_width(row) for row in data if 1 < _width(row) <= len(names))
     return Head(names, first, list(rows[:top]), True, fit)
+
+
+def _is_damaged_data(row: list[str], below: list[str]) -> bool:
+    """Numbers where the data have them, without the words or the run of hours that a header would have."""
+    numbers = [cell for cell in row if is_number(cell)]
+    if len(row) != len(below) or not numbers or any(map(vocabulary.TIME.occur_in, row)):
+        return False
+    counts_up = len(numbers) > 8 and all(map(str.isdigit, numbers)) and numbers == sorted(numbers, key=int)
+    return bool(row[0]) and not counts_up and list(map(is_number, row)) == list(map(is_number, below))
 
 
 def _filled(row: list[str]) -> int:
@@ -85,15 +97,20 @@ def _spreads_dates(row: list[str]) -> bool:
 
 def _first_row_under_time_header(rows: Rows) -> int | None:
     """For dates that a cell alone does not give away: year, month and day apart, or a count from an epoch."""
-    filled = [number for number, row in enumerate(rows) if any(row)]
-    for header, below in zip(filled, filled[1:], strict=False):
-        names = rows[header][:_LEADING_CELLS]
-        timed = any(vocabulary.TIME.occur_in(name) or vocabulary.YEAR.make_up(name) for name in names)
-        if (timed or _spreads_dates(names)) and sum(map(is_number, rows[below])) >= max(
-            2, _filled(names) / 2
-        ):
-            return below
+    numeric = [
+        sum(map(is_number, row[:_LEADING_CELLS])) >= max(2, _filled(row[:_LEADING_CELLS]) / 2) for row in rows
+    ]
+    for number, row in enumerate(rows):
+        names = row[:_LEADING_CELLS]
+        if any(map(_names_time, names)) or _spreads_dates(names):
+            below = [later for later in range(number + 1, min(number + 4, len(rows))) if numeric[later]]
+            if below:
+                return below[0]
     return None
+
+
+def _names_time(name: str) -> bool:
+    return vocabulary.YEAR.make_up(name) or (vocabulary.TIME.make_up(name) and "zone" not in name.lower())
 
 
 def _merge_header(rows: Rows, above: list[int]) -> tuple[int, list[str]]:
@@ -106,18 +123,26 @@ def _merge_header(rows: Rows, above: list[int]) -> tuple[int, list[str]]:
         for index in range(1, len(names)):  # a merged cell spans the names below it
             if not upper[index] and names[index] and names.count(names[index]) > 1:
                 upper[index] = upper[index - 1]
-        names = [f"{high} {low}".strip() for high, low in zip_longest(upper, names, fillvalue="")]
+        names = [_joined_name(high, low) for high, low in zip_longest(upper, names, fillvalue="")]
     return top, names
+
+
+def _joined_name(high: str, low: str) -> str:
+    if is_missing(low) or high == low:
+        return high
+    return f"{high} ({low.strip('[]()')})" if high and _UNIT.fullmatch(low) else f"{high} {low}".strip()
 
 
 def _needs_row_above(names: list[str], upper: list[str]) -> bool:
     filled = [name for name in names if name]
-    units = [name for name in filled if re.fullmatch(r"[\[(]?([kMG]Wh?|°?[CF]|deg ?[CF])[\])]?", name, re.I)]
-    is_unit_row = bool(units) and _filled(upper) >= len(filled) and not any(map(is_date, upper))
-    is_unit_row &= not any(map(vocabulary.TIME.occur_in, filled)) or any(map(vocabulary.TIME.occur_in, upper))
-    is_unit_row &= not any(name.endswith(":") for name in upper) and not any(map(is_number, upper))
-    return (
-        is_unit_row or len(set(filled)) < len(filled) or (not names[0] and vocabulary.TIME.occur_in(upper[0]))
+    if len(set(filled)) < len(filled):
+        return True
+    if any(name.endswith(":") or is_date(name) for name in upper) or _filled(upper) < len(filled):
+        return not names[0] and vocabulary.TIME.occur_in(upper[0])
+    # Of a header and the units under it, the header is the one that names the time.
+    names_time = any(map(vocabulary.TIME.occur_in, upper))
+    return names_time and (
+        any(map(_UNIT.fullmatch, filled)) or not any(map(vocabulary.TIME.occur_in, filled))
     )
 
 

@@ -1,6 +1,7 @@
 """Finds the columns that say which zone, which quantity and which unit a row is about."""
 
 import re
+from unicodedata import normalize
 
 import numpy as np
 
@@ -100,7 +101,7 @@ def find_zone_column(free: list[Column], keep: np.ndarray, times: int) -> Column
         numbers_the_rows = count == rows and times > 1 and rank != 0
         if count > (rank is None) and not numbers_the_rows:
             is_readable = not is_numeric(column) and not terms.CODE.occur_in(column.name)
-            merits[column] = (rank is not None, count, -(rank or 0), is_readable)
+            merits[column] = (rank is not None, count * shared_times, -(rank or 0), is_readable)
     return max(merits, key=merits.__getitem__, default=None)
 
 
@@ -116,4 +117,4 @@ def _may_name_zones(column: Column) -> bool:
 
 def zone_names(column: Column) -> list[str]:
     """The labels, less the apostrophe that keeps a spreadsheet from taking one for a formula."""
-    return [re.sub(r"^'(?=[=+\-@])", "", label) for label in column.labels]
+    return [re.sub(r"^'(?=[=+\-@])", "", normalize("NFC", label)) for label in column.labels]

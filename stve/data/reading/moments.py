@@ -14,12 +14,12 @@ class Moments(NamedTuple):
     codes: dict[Column, np.ndarray]  # for each time column, the code of its text at each moment
 
 
-def distinct_moments(times: TimeColumns) -> Moments:
+def distinct_moments(times: TimeColumns, fill_dates: bool) -> Moments:
     columns = [*times.used, *filter(None, [times.local, times.zone])]
     codes = [column.encoded[0] for column in columns]
     if len(columns) == 1:
         return Moments(codes[0], {columns[0]: np.arange(len(columns[0].labels))})
-    if times.stamp and (times.time or times.periods):
+    if fill_dates and times.stamp and (times.time or times.periods):
         codes[0] = _fill_down(codes[0], times.stamp.labels)
     of_row = codes[0]
     for column, more in zip(columns[1:], codes[1:], strict=True):

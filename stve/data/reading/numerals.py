@@ -1,6 +1,7 @@
 """Numbers with either decimal mark and any grouping of thousands."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 from stve.data.reading.table import Column, Table, is_missing, quoted
 from stve.errors import InputError
 
-_PADDING = "[ \t\u00a0\u202f\u2009'’]"
+_PADDING = "[ \t'’]"  # after NFKC, which makes every kind of space a plain one
 # A number with an exponent is never grouped; workbook cells are written so, to be read under either mark.
 _SCIENTIFIC = r"[+-]?\d+(?:\.\d+)?[eE][+-]?\d+"
 _SPELLING = {
@@ -22,7 +23,7 @@ _NEGATIVE = r"^(?:[−–](.+)|\((.+)\)|(.*\d)-)$"
 
 
 def _bare(text: str) -> str:
-    return re.sub(_NEGATIVE, r"-\1\2\3", re.sub(_PADDING, "", text))
+    return re.sub(_NEGATIVE, r"-\1\2\3", re.sub(_PADDING, "", unicodedata.normalize("NFKC", text)))
 
 
 def is_number(text: str) -> bool:
@@ -83,7 +84,9 @@ def _parse(texts: pa.Array, mark: str) -> np.ndarray:
             return plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
         except pa.ArrowInvalid:
             pass  # grouped numbers, or words among them
-    bare = pc.replace_substring_regex(pc.replace_substring_regex(texts, _PADDING, ""), _NEGATIVE, r"-\1\2\3")
+    bare = pc.replace_substring_regex(
+        pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), _PADDING, ""), _NEGATIVE, r"-\1\2\3"
+    )
     ungrouped = pc.replace_substring(pc.replace_substring(bare, "," if mark == "." else ".", ""), ",", ".")
     spelled = pc.if_else(pc.match_substring_regex(bare, f"^{_SPELLING[mark]}$"), ungrouped, None)
     numbers = pc.if_else(pc.match_substring_regex(bare, f"^{_SCIENTIFIC}$"), bare, spelled)

@@ -18,7 +18,7 @@ OFFSET_HOURS = {
     "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
 
-_CLOCK_START = re.compile(r"(?<![\d+])\d{1,2}:\d\d")
+_CLOCK_START = re.compile(r"(?<![\d+])\d{1,2}[:h]\d\d")
 _YEAR_FIRST = re.compile(r"((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d):?(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?")
 _DATE_AND_HOUR = re.compile(r"(\w+[-/.]\w+[-/.]\d+)[T\s,_]+(?:HE? ?)?(\d\d?(?:\d\d)?(?!\d).*)", re.IGNORECASE)
@@ -130,10 +130,15 @@ def is_time_of_day(text: str) -> bool:
     return not day and parse_time(time) is not None
 
 
+def whole_number(text: str) -> int | None:
+    """A count below 10,000, also as a spreadsheet may write it: `7.0`, `7E+00`."""
+    if not re.fullmatch(r"\d+(\.\d+)?([eE]\+?\d\d?)?", text):
+        return None
+    return int(number) if (number := float(text)) < 10_000 and number.is_integer() else None
+
+
 def period_number(text: str) -> int | None:
     """The number in `7`, `h7`, `HE 07`, `Hour 7`, `07h`, or in `02X`, `2*` and `2B` for a repeated hour."""
     prefix = r"(?:h|he|hr|hh|hour|hour[ _]?ending|hora|ora|heure|stunde|p|sp|period|q|qh)?"
-    match = re.fullmatch(
-        rf"{prefix}[ _-]?([0-9]{{1,3}})(?:\.0)? ?(?:[abhx*]|dst|\(?[kmg]wh?\)?)?", text.lower()
-    )
-    return int(match[1]) if match else None
+    match = re.fullmatch(rf"{prefix}[ _-]?([0-9]{{1,3}}) ?(?:[abhx*]|dst|\(?[kmg]wh?\)?)?", text.lower())
+    return int(match[1]) if match else number if (number := whole_number(text)) and number < 1000 else None

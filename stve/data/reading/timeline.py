@@ -10,7 +10,7 @@ from stve.data.local_days import DAY, HOUR
 from stve.data.reading import vocabulary
 from stve.data.reading.declarations import Declared, clock_in
 from stve.data.reading.moments import distinct_moments
-from stve.data.reading.spellings import OFFSET_HOURS, period_number, split_stamp
+from stve.data.reading.spellings import OFFSET_HOURS, period_number, split_stamp, whole_number
 from stve.data.reading.stamps import NONE, DayOrder, Stamps, day_number, read_stamps, read_times
 from stve.data.reading.table import Column, Table
 from stve.data.reading.time_columns import TimeColumns, has_times, is_ending
@@ -43,13 +43,13 @@ class Timeline:
 
 
 def read_timeline(table: Table, columns: TimeColumns, facts: Declared, day_first: bool | None) -> Timeline:
-    moment, codes = distinct_moments(columns)
+    moment, codes = distinct_moments(columns, fill_dates=table.rows_per_line == 1)
     timed_stamp = bool(columns.stamp and has_times(columns.stamp))
     order = DayOrder(day_first, timed_stamp or bool(columns.time or columns.periods), _is_american(columns))
     if columns.stamp:
         stamps = read_stamps(table, columns.stamp, order).take(codes[columns.stamp])
     else:
-        stamps = _from_parts([_whole_numbers(part, _digits)[codes[part]] for part in columns.parts])
+        stamps = _from_parts([_whole_numbers(part, whole_number)[codes[part]] for part in columns.parts])
     timeline = Timeline(moment, stamps.day, np.zeros_like(stamps.day), order.within_days)
     if columns.time:
         stamps = _times_of_day(columns.time).take(codes[columns.time])
@@ -80,10 +80,6 @@ def _whole_numbers(column: Column, read: Callable[[str], int | None]) -> np.ndar
     return np.array(
         [NONE if number is None else number for number in map(read, column.labels)], dtype=np.int32
     )
-
-
-def _digits(text: str) -> int | None:
-    return int(text.removesuffix(".0")) if re.fullmatch(r"[0-9]{1,4}(\.0)?", text) else None
 
 
 def _offset_seconds(text: str) -> int | None:

@@ -38,7 +38,7 @@ def zipped(count):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_file_past_a_limit_is_refused(read, monkeypatch, limit, value, content, message):
-    assert read(content).load["load"].tolist() == [5]
+    assert set(read(content).load["load"]) == {5}
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(InputError, match=message):
         read(content)
