@@ -20,6 +20,7 @@ import numpy as np
 import stve
 from benchmarks.speed_accuracy import accuracy, least_rmse
 from benchmarks.speed_rivals import (
+    ConcentratedRegression,
     StatsmodelsRegression,
     literal_stve,
     simulate,
@@ -32,6 +33,7 @@ from stve.core.likelihood import mle
 # Near those of a GEFCom2012 zone.
 SIGMA2, ETA2 = 0.005, 0.04
 ZONES, RIVAL_ZONES = 1000, 50
+_TURN_SECONDS = 0.05
 
 
 class Line(NamedTuple):
@@ -53,7 +55,8 @@ class Line(NamedTuple):
             if np.isfinite(limit)
         ]
         verdict = ("met" if self.met else "MISSED") if bounds else ""
-        return f"{self.name:<50}{self.value:>8.1f} {self.unit:<3}{', '.join(bounds):<13}{verdict:<7}{self.detail}"
+        figure = f"{self.name:<50}{self.value:>8.1f} {self.unit:<3}"
+        return f"{figure}{', '.join(bounds):<13}{verdict:<7}{self.detail}".rstrip()
 
 
 def series(days: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -63,34 +66,52 @@ def series(days: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
 
 
 def best_times(turns: int, *calls: Callable[[], object]) -> np.ndarray:
-    """In milliseconds."""
-    times = np.empty((turns, len(calls)))
-    for turn, index in np.ndindex(times.shape):
-        began = time.process_time()
-        calls[index]()
-        times[turn, index] = 1e3 * (time.process_time() - began)
-    return times.min(axis=0)
+    """In milliseconds. A quick call is repeated within its turn, so that it too runs warm."""
+    best = np.full(len(calls), np.inf)
+    for _, index in np.ndindex(turns, len(calls)):
+        spent = 0.0
+        while spent < _TURN_SECONDS:
+            began = time.process_time()
+            calls[index]()
+            seconds = time.process_time() - began
+            spent, best[index] = spent + seconds, min(best[index], 1e3 * seconds)
+    return best
 
 
 def ratio(name: str, slow: float, fast: float, **target: float) -> Line:
     return Line(name, slow / fast, "×", f"{slow:.2f} ms / {fast:.3f} ms", **target)
 
 
+def against_mle(days: int, turns: int) -> Iterator[Line]:
+    y, u = series(days)
+    ours, plain, tuned = best_times(
+        turns,
+        lambda: stve.estimate(y, u),
+        lambda: statsmodels_mle(StatsmodelsRegression(y, u)),
+        lambda: statsmodels_mle(ConcentratedRegression(y, u)),
+    )
+    yield ratio(f"T={days:,}: statsmodels MLE / STVE", plain, ours, at_least=10)
+    yield ratio(f"T={days:,}: the same, η² concentrated out", tuned, ours)
+
+
 def one_series() -> Iterator[Line]:
+    yield from against_mle(821, turns=10)
     y, u = series(821)
-    ours, theirs = best_times(20, lambda: stve.estimate(y, u), lambda: statsmodels_mle(y, u))
-    yield ratio("T=821: statsmodels MLE / STVE", theirs, ours, at_least=10)
-    yield ratio("T=821: literal SVD / STVE", *best_times(3, lambda: literal_stve(y, u)), ours, at_least=300)
-    y, u = series(100_000)
-    ours, theirs = best_times(2, lambda: stve.estimate(y, u), lambda: statsmodels_mle(y, u))
-    yield ratio("T=100,000: statsmodels MLE / STVE", theirs, ours, at_least=10)
+    times = best_times(3, lambda: literal_stve(y, u), lambda: stve.estimate(y, u))
+    yield ratio("T=821: literal SVD / STVE", *times, at_least=300)
+    yield from against_mle(100_000, turns=2)
 
 
 def growth() -> Iterator[Line]:
     """Over several series, because the number of passes depends on the gap that each happens to have."""
-    pairs = [series(days, seed) for seed in range(4) for days in (10**6, 10**5)]
-    times = best_times(3, *(lambda pair=pair: stve.estimate(*pair) for pair in pairs))
-    yield ratio("Time at T=10⁶ / at T=10⁵", times[::2].mean(), times[1::2].mean(), at_most=13)
+    long = [series(10**6, seed) for seed in range(4)]
+    short = [series(10**5, seed) for seed in range(40)]
+    # Ten short series to a long one, so that a quiet moment on the machine favours neither.
+    batches = [batch for index in range(4) for batch in ([long[index]], short[index::4])]
+    times = best_times(
+        3, *(lambda batch=batch: [stve.estimate(*pair) for pair in batch] for batch in batches)
+    )
+    yield ratio("Time at T=10⁶ / at T=10⁵", times[::2].mean(), times[1::2].mean() / 10, at_most=13)
     tracemalloc.start()
     stve.estimate(*series(10**6))
     peak = tracemalloc.get_traced_memory()[1]
@@ -105,13 +126,13 @@ def many_series() -> Iterator[Line]:
     ours, theirs = best_times(
         2,
         lambda: stve.estimate_many(Y, u, threads=1),
-        lambda: [statsmodels_mle(y, u) for y in Y[:RIVAL_ZONES]],
+        lambda: [statsmodels_mle(ConcentratedRegression(y, u)) for y in Y[:RIVAL_ZONES]],
     )
-    name = f"1,000 zones: statsmodels (from {RIVAL_ZONES}) / STVE"
+    name = f"1,000 zones: concentrated MLE (from {RIVAL_ZONES}) / STVE"
     yield ratio(name, theirs * ZONES / RIVAL_ZONES, ours, at_least=100)
     model = StatsmodelsRegression(Y[0], u)
     model.update(np.array([SIGMA2, ETA2]))
-    ours, theirs = best_times(100, lambda: stve.kalman_filter(Y[0], u, SIGMA2, ETA2), model.ssm.filter)
+    ours, theirs = best_times(10, lambda: stve.kalman_filter(Y[0], u, SIGMA2, ETA2), model.ssm.filter)
     yield ratio("T=821: statsmodels filter / ours", theirs, ours, at_least=10)
 
 
@@ -125,7 +146,7 @@ def training_costs() -> Iterator[Line]:
         "T=1,461: tuning OG": lambda: tune_og_rate(y, u),
         "T=1,461, n=40: MLE with two groups": lambda: mle(wide_y, wide, groups=groups),
     }
-    for name, cost in zip(calls, best_times(10, *calls.values()), strict=True):
+    for name, cost in zip(calls, best_times(5, *calls.values()), strict=True):
         yield Line(name, cost, "ms")
 
 

@@ -1,4 +1,4 @@
-"""Coverage of the 95 % intervals, and error against the Cramér-Rao bound, in the paper's synthetic setting."""
+"""Coverage of 95 % intervals, and error against the Cramér-Rao bound, in the paper's synthetic setting."""
 
 from typing import NamedTuple
 

@@ -61,20 +61,36 @@ class StatsmodelsRegression(MLEModel):
         return np.append(np.full(self.groups.max() + 1, change / 20), change / 4)
 
     def transform_params(self, unconstrained: np.ndarray) -> np.ndarray:
-        return unconstrained**2
+        return np.exp(unconstrained)
 
     def untransform_params(self, constrained: np.ndarray) -> np.ndarray:
-        return constrained**0.5
+        return np.log(constrained)
 
     def update(self, params: np.ndarray, **options: bool) -> np.ndarray:
         params = super().update(params, **options)
-        self["state_cov"] = np.diag(params[self.groups])
-        self["obs_cov", 0, 0] = params[-1]
+        sigma2, eta2 = self.noise(params)
+        self["state_cov"], self["obs_cov", 0, 0] = np.diag(sigma2), eta2
         return params
 
+    def noise(self, params: np.ndarray) -> tuple[np.ndarray, float]:
+        return params[self.groups], params[-1]
 
-def statsmodels_mle(y: np.ndarray, u: np.ndarray) -> np.ndarray:
+
+class ConcentratedRegression(StatsmodelsRegression):
+    """The fastest form we found for statsmodels: η² is concentrated out, leaving only σ²/η² to search."""
+
+    start_params = np.array([0.1])
+
+    def __init__(self, y: np.ndarray, u: np.ndarray) -> None:
+        super().__init__(y, u)
+        self.ssm.filter_concentrated = True
+
+    def noise(self, params: np.ndarray) -> tuple[np.ndarray, float]:
+        return params[self.groups], 1.0
+
+
+def statsmodels_mle(model: StatsmodelsRegression) -> np.ndarray:
     """Only the optimisation: no smoothing and no covariance of the estimates."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return StatsmodelsRegression(y, u).fit(disp=False, return_params=True)
+        return model.fit(disp=False, return_params=True)

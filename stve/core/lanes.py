@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from stve.core import lane_arithmetic as arithmetic
 
 _CACHE_LINE = 64
+# Callers leave out an intrinsic's first parameter, which its declared type does not allow for.
+intrinsic: Any = extending.intrinsic
 
 
 class Lanes(types.Type):

@@ -14,8 +14,8 @@ Array = np.ndarray
 
 @kernel
 def forward(
-    rows: Array, elapsed: Array, y: Array, drift: Array, eta2: float, covariance: Array, work: Array, out: Array,
-    gains: Array,
+    rows: Array, elapsed: Array, y: Array, drift: Array, eta2: float, covariance: Array, work: Array,
+    out: Array, gains: Array,
 ) -> None:  # fmt: skip
     """The Kalman filter. Fills `gains[t]` with P u/√F and `out[:, t]` with e/√F and 1/√F."""
     u, P, Q, gain, vectors = (

@@ -59,7 +59,7 @@ def _resolve(
     n: int, rows: Array, elapsed: Array, days: int, drift: Array, z: Array, P: Array, w: Array, y: Array,
     x: Array, trace: Array, form: Array,
 ) -> None:  # fmt: skip
-    """A prime is the derivative in the observation variance. P[b, i, j] is (P, P′); w[i] starts as (Pu, P′u)."""
+    """With ′ the derivative in −z, P[b, i, j] holds (P, P′) and w[i] at first holds (Pu, P′u)."""
     for b in range(len(z)):
         for t in range(len(rows)):
             noisy, passed = 1.0 if t < days else 0.0, elapsed[t]

@@ -1,0 +1,32 @@
+import numpy as np
+from numba.core import caching
+from numpy.testing import assert_allclose
+
+from stve.core.jit import kernel
+from stve.core.lanes import aligned_zeros, as_complex8
+
+
+def test_a_kernel_compiles_when_no_cache_folder_can_be_written(monkeypatch):
+    def read_only(self):
+        raise PermissionError
+
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", read_only)
+    compiled = kernel(double)
+    assert compiled(2.0) == 4.0
+    assert compiled.stats.cache_path is None
+
+
+def test_complex_lanes_compute_as_complex_numbers():
+    def combine(values):
+        z = as_complex8(values)
+        z[2] = (z[0] * z[1] - 2.0) / z[1] + (3.0 - z[0]) / 4.0 + 1.0 / z[0]
+
+    values = aligned_zeros(48)
+    values[:32] = np.random.default_rng(0).standard_normal(32)
+    kernel(combine)(values)
+    a, b, result = values.reshape(3, 2, 8).transpose(0, 2, 1) @ [1, 1j]
+    assert values.ctypes.data % 64 == 0
+    assert_allclose(result, (a * b - 2) / b + (3 - a) / 4 + 1 / a)
