@@ -13,7 +13,7 @@ STVE, MLE, OG, STATIONARY, NAIVE = range(COUNT)
 MEMORY_SIZE = 3 * COUNT + COUNT + 2 * 9  # coefficients, mean absolute errors, two covariances
 _PRIOR_VARIANCE = 1e4
 _ERROR_RATE, _LARGEST_ERROR, _SMALLEST_ERROR = 0.04, 8.0, 1e-4
-_DIVERGED = 1e6
+_DIVERGING = 10.0  # standard deviations of the load
 
 
 class Baselines(NamedTuple):
@@ -71,7 +71,7 @@ def _learn(
     for t in range(len(y)):
         u = (1.0, v[t, 0], v[t, 0] ** 2)
         measured = source[t, 0] == OBSERVED or source[t, 0] == NO_WEATHER
-        for m in range(COUNT):
+        for m in range(len(x)):
             forecast[t, 0, m] = x[m, 0] + x[m, 1] * u[1] + x[m, 2] * u[2]
             error = y[t] - forecast[t, 0, m]
             if not np.isnan(error):
@@ -80,9 +80,12 @@ def _learn(
                 if m == NAIVE:
                     x[m, 0] = y[t]
                 elif m == OG and measured:
+                    rate, power = rates[4], 1 + u[1] ** 2 + u[2] ** 2
+                    if (rate * power - 2) * abs(error) > _DIVERGING:
+                        # At temperatures beyond those of training, the tuned rate would blow up.
+                        rate = 1 / power
                     for i in range(3):
-                        # Features larger than any in training can make the tuned rate diverge: start over.
-                        x[m, i] = x[m, i] + rates[4] * error * u[i] if abs(error) < _DIVERGED else 0.0
+                        x[m, i] += rate * error * u[i]
                 elif m <= MLE and measured:
                     _kalman_update(x[m], cov[m], u, error, rates[2 * m + 1])
             for i in range(3):

@@ -12,7 +12,7 @@ from stve.forecasting.models.least_squares import robust_deviation, robust_ridge
 from stve.forecasting.models.regressors import Regressors, fit_regressors, regressor_columns
 from stve.forecasting.models.robust_filter import Filtered
 from stve.forecasting.models.scale import LoadScale
-from stve.forecasting.models.terms import BENDS, GROUPS, layout
+from stve.forecasting.models.terms import BENDS, FIRST_BEND, GROUPS, layout
 from stve.forecasting.models.variance_fit import refine, start_from, usual_variances
 from stve.forecasting.models.weather import RECENT, TODAY, WEIGHTED, Paths
 from stve.forecasting.models.window import Window
@@ -65,16 +65,16 @@ def _hinges(temperature: np.ndarray, target: np.ndarray) -> np.ndarray:
     known = np.isfinite(target)
     low, cold, hot, high = np.quantile(temperature[known], [0.05, 0.25, 0.85, 0.95])
     if not temperature.any():
-        return np.zeros((2, 4 + BENDS))
+        return np.zeros((2, FIRST_BEND + BENDS))
     if known.sum() >= _MOST_OF_A_YEAR:
         balance = _balance(temperature[known], target[known])
     else:
         low, high = min(low, _TEMPERATE_RANGE[0]), max(high, _TEMPERATE_RANGE[1])
         balance, cold, hot = _USUAL_BALANCE, low + 0.2 * (high - low), high - 0.15 * (high - low)
     bends = np.linspace(low, high, BENDS)
-    signs = np.concatenate([[-1, 1, -1, 1], np.where(bends < balance, -1, 1)])
+    signs = np.concatenate([[-1, 1, -1, 1, 1], np.where(bends < balance, -1, 1)])
     spread = max((high - low) / 3.2, _NARROWEST_SPREAD)
-    return np.array([[balance, balance, cold, hot, *bends], signs / spread])
+    return np.array([[balance, balance, cold, hot, (low + high) / 2, *bends], signs / spread])
 
 
 def _balance(temperature: np.ndarray, target: np.ndarray) -> float:

@@ -1,22 +1,17 @@
-"""The calendar model, and the champion that blends it with a smaller, quicker copy of itself."""
+"""The calendar model: its variances, and how a window's inputs become what its filter reads."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from stve.core.jit import kernel
 from stve.forecasting.models import robust_filter
 from stve.forecasting.models.calendar_table import YEAR_END_DATES, CalendarTable
 from stve.forecasting.models.names import CLIMATOLOGY
-from stve.forecasting.models.robust_filter import Days, Filtered
+from stve.forecasting.models.robust_filter import Days
 from stve.forecasting.models.robust_kernel import DECAY
-from stve.forecasting.models.terms import COOLING, HEATING, LEVEL, PASSING, Layout, fill_rows
+from stve.forecasting.models.terms import COOLING, HEATING, PASSING, Layout, fill_rows
 from stve.forecasting.models.weather import WEIGHTED, Paths
 from stve.forecasting.models.window import view_leads
-
-_AGILITY = 200.0  # factor on the drift variances
-_BLEND_RATE, _BLEND_DOUBT, _USUAL_SHARE = 0.02, 0.02, 0.25
-BLEND_MEMORY_SIZE = 2
 
 
 class Variances(NamedTuple):
@@ -65,44 +60,3 @@ def effect_kinds(effects: int) -> np.ndarray:
 def first_memory(variances: Variances, groups: np.ndarray, effects: int) -> np.ndarray:
     special = np.append(0.0, np.array(variances.special)[effect_kinds(effects)])
     return robust_filter.first_memory(np.array(variances.prior)[groups], special)
-
-
-def agile_drift(drift: np.ndarray, terms: Layout) -> np.ndarray:
-    """The level and the passing deviation already move fast; it is the other terms that are set free."""
-    quick = _AGILITY * drift[: terms.essential]
-    quick[PASSING] = drift[PASSING]
-    quick[LEVEL] = min(quick[LEVEL], max(drift[LEVEL], drift[PASSING]))
-    return quick
-
-
-def agile_share(
-    target: np.ndarray, steady: Filtered, agile: Filtered, memory: np.ndarray, keep: int
-) -> np.ndarray:
-    """(D,), the agile filter's weight in the champion once each day's load is in."""
-    share = np.empty(len(target))
-    _regress_errors(target, steady.mean, agile.mean, steady.variance, memory, keep, share)
-    return share
-
-
-@kernel
-def _regress_errors(
-    target: np.ndarray,
-    steady: np.ndarray,
-    agile: np.ndarray,
-    variance: np.ndarray,
-    memory: np.ndarray,
-    keep: int,
-    share: np.ndarray,
-) -> None:
-    """Discounted least squares of the steady filter's past errors on the two filters' disagreement."""
-    product, square = memory[0], memory[1]
-    for t in range(len(target)):
-        error, gap = target[t] - steady[t, 0], agile[t, 0] - steady[t, 0]
-        if not np.isnan(error):
-            # No single day, however wild, may settle the matter.
-            weight = 1 / (variance[t, 0] + (error**2 + gap**2) / 9)
-            product += _BLEND_RATE * (weight * error * gap - product)
-            square += _BLEND_RATE * (weight * gap**2 - square)
-        share[t] = min(max((product + _BLEND_DOUBT * _USUAL_SHARE) / (square + _BLEND_DOUBT), 0.0), 1.0)
-        if t + 1 == keep:
-            memory[0], memory[1] = product, square

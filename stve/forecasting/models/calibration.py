@@ -51,7 +51,6 @@ def calibrate(
     shapes = rest[3 * leads * _M :].reshape(leads, _M, _Q)
     quantiles = np.empty((origins, leads, _M, _Q))
     _track(load, forecast, deviation, source, learn_from, counts, widths, shapes, quantiles)
-    quantiles.sort(axis=-1)
     return quantiles
 
 
@@ -78,12 +77,12 @@ def _track(
                 kind = OBSERVED if source[origin, view] == NO_WEATHER else source[origin, view]
                 counts[kind, k] += 1
                 rate = max(1 / (counts[kind, k] + _IMAGINED_DAYS), _SLOWEST_RATE)
-                for m in range(_M):
+                for m in range(shapes.shape[1]):
                     width = widths[kind, k, m]
                     error = (load[t] - forecast[origin, view, m]) / (deviation[origin, view, m] * width)
                     width *= 1 + rate * (min(abs(error), _LARGEST_ERROR) - 1)
                     widths[kind, k, m] = max(width, _NARROWEST)
-                    for q in range(_Q if view <= leads else 0):
+                    for q in range(shapes.shape[2] if view <= leads else 0):
                         shapes[k, m, q] += _SHAPE_STEP * (_LEVELS[q] - (error < shapes[k, m, q]))
                     if counts[FORECAST, k] == 0:
                         # Until one has been scored, a weather forecast is taken to lose skill with its lead.
@@ -94,7 +93,9 @@ def _track(
             if t < unpublished:
                 continue
             kind = OBSERVED if source[t, k + 1] == NO_WEATHER else source[t, k + 1]
-            for m in range(_M):
+            for m in range(shapes.shape[1]):
                 unit = deviation[t, k + 1, m] * widths[kind, k, m]
-                for q in range(_Q):
-                    quantiles[t - unpublished, k, m, q] = forecast[t, k + 1, m] + unit * shapes[k, m, q]
+                shape = -np.inf
+                for q in range(shapes.shape[2]):
+                    shape = max(shape, shapes[k, m, q])  # so that quantiles never cross
+                    quantiles[t - unpublished, k, m, q] = forecast[t, k + 1, m] + unit * shape

@@ -13,9 +13,9 @@ from stve.forecasting.models.days_off import WEEKDAYS, weekdays
 from stve.forecasting.models.memory import first_values, split_values
 from stve.forecasting.models.robust_filter import Filtered
 from stve.forecasting.models.run import Trace, trace_models
-from stve.forecasting.models.terms import LEVEL, Layout, layout
+from stve.forecasting.models.terms import LEVEL, MIDDLE, Layout, fill_rows, layout
 from stve.forecasting.models.weather import TODAY, WEIGHTED
-from stve.forecasting.models.window import Window
+from stve.forecasting.models.window import Window, view_leads
 from stve.forecasting.models.zone_model import ZoneModel
 from stve.forecasting.panel import Panel
 from stve.forecasting.settings import ForecastSettings
@@ -83,32 +83,36 @@ def _coefficients(model: ZoneModel, terms: Layout, coefficients: np.ndarray) -> 
     for term, path in zip(terms.terms, coefficients.T, strict=True):
         per_unit = abs(model.hinges[1][term.knot]) if term.temperature >= 0 else 1 / scales[term.column]
         if per_unit and term.driver not in ("level", "weekday"):
-            named[term.name] = slope * per_unit * path
+            named[term.name] = slope * per_unit ** (2 if term.knot == MIDDLE else 1) * path
     return named
 
 
 def _curve(model: ZoneModel, terms: Layout, steady: Filtered, t: int, grid: np.ndarray) -> np.ndarray:
-    x, (places, slopes) = steady.coefficients[t], np.array(model.hinges)
-    column, temperature, knot = terms.recipe.T
-    thermal = (temperature >= 0) & (column == 0)
-    hinges = np.maximum(slopes[knot[thermal]] * (grid[:, None] - places[knot[thermal]]), 0)
-    return model.scale.undo(_week(model, terms, x).mean() + hinges @ x[thermal])[0]
+    x, rows = steady.coefficients[t], np.empty((len(grid), 1, len(terms.groups)))
+    columns = np.zeros((len(grid), len(COLUMNS) + len(model.regressors.names)))
+    columns[:, COLUMNS.index("constant")] = 1
+    lasting = np.repeat(grid, 4).reshape(-1, 1, 4)
+    fill_rows(rows, terms.recipe, columns, lasting, np.array(model.hinges), view_leads(0))
+    thermal = terms.recipe[:, 1] >= 0
+    return model.scale.undo(_week(model, terms, x).mean() + rows[:, 0, thermal] @ x[thermal])[0]
 
 
 def _drivers(model: ZoneModel, terms: Layout, trace: Trace, origin: int, lead: int) -> dict[str, float]:
     """Effects add up on the model's scale. Each gets its share of the step from the level to the forecast."""
-    row, share = trace.days.rows[-1, lead], trace.agile_share[-1]
+    row, share = trace.days.rows[-1, lead], trace.champion.agile_share[-1]
     x = (1 - share) * trace.steady.coefficients[-1]
     x[: terms.essential] += share * trace.agile.coefficients[-1]
-    total = (1 - share) * trace.steady.mean[-1, lead] + share * trace.agile.mean[-1, lead]
+    total, pull = trace.champion.mean[-1, lead], trace.champion.paper_pull[-1, lead]
     effects = dict.fromkeys((term.driver for term in terms.terms), 0.0)
     for term, effect in zip(terms.terms, x * row, strict=True):
         effects[term.driver] += effect
     week = _week(model, terms, x)
     ordinary, level = week[weekdays(origin + lead, 1)[0]], week.mean()
     # The special days' own effects, and the part of a weekend day that a holiday borrows.
-    effects["holidays"] += (total - x @ row) + (effects.pop("level") + effects["weekday"] - ordinary)
+    effects["holidays"] += (total - pull - x @ row) + (effects.pop("level") + effects["weekday"] - ordinary)
     effects["weekday"] = ordinary - level
+    if pull:
+        effects["paper's model"] = pull
     (base, forecast), (slope, _) = model.scale.undo(np.array([level, total]))
     if abs(total - level) > 1e-6:
         slope = (forecast - base) / (total - level)

@@ -20,9 +20,9 @@ from stve.forecasting.panel import Panel
 from stve.forecasting.settings import ModelSettings
 
 FEWEST_DAYS = 28
-# A sound calendar model's training innovations have about unit spread, and it does not lose to "as yesterday"
-# by more than learning its coefficients can cost on a series that is a pure random walk.
-_SPREAD_RANGE, _WORST_AGAINST_NAIVE = (0.25, 2.5), 1.5
+# A sound calendar model does not understate its errors much, nor lose to "as yesterday" by more than
+# learning its coefficients can cost on a pure random walk.
+_WIDEST_SPREAD, _WORST_AGAINST_NAIVE = 2.5, 1.5
 _Result = TypeVar("_Result")
 
 
@@ -123,9 +123,8 @@ def _finish(draft: _Draft, fit: Fit) -> ZoneModel:
 
 
 def _is_sound(calendar: CalendarFit) -> bool:
-    low, high = _SPREAD_RANGE
     spread, against_naive = (
         calendar.diagnostics["innovation_spread"],
         calendar.diagnostics["error_over_naive"],
     )
-    return low <= spread <= high and against_naive <= _WORST_AGAINST_NAIVE
+    return spread <= _WIDEST_SPREAD and against_naive <= _WORST_AGAINST_NAIVE

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stve.errors import InputError
-from stve.forecasting.models import baselines, calendar_model, calibration, robust_filter, weather
+from stve.forecasting.models import baselines, calendar_model, calibration, champion, robust_filter, weather
 from stve.forecasting.models.terms import layout
 from stve.forecasting.models.zone_model import ZoneModel
 
@@ -23,7 +23,7 @@ class Memory(NamedTuple):
     baselines: np.ndarray
     steady: np.ndarray
     agile: np.ndarray
-    blend: np.ndarray
+    champion: np.ndarray
     calibration: np.ndarray
 
 
@@ -36,7 +36,7 @@ def first_values(model: ZoneModel, leads: int) -> np.ndarray:
             baselines.first_memory(model.baselines),
             calendar_model.first_memory(model.variances, terms.groups, effects),
             calendar_model.first_memory(model.variances, terms.groups[: terms.essential], effects),
-            np.zeros(calendar_model.BLEND_MEMORY_SIZE),
+            np.zeros(champion.MEMORY_SIZE),
             calibration.first_memory(leads),
         )
     )
@@ -50,7 +50,7 @@ def split_values(values: np.ndarray, model: ZoneModel, leads: int) -> Memory:
         baselines.MEMORY_SIZE,
         robust_filter.memory_size(len(terms.groups), effects),
         robust_filter.memory_size(terms.essential, effects),
-        calendar_model.BLEND_MEMORY_SIZE,
+        champion.MEMORY_SIZE,
         calibration.memory_size(leads),
     )
     if values.shape != (sum(sizes),):

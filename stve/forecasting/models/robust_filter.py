@@ -6,10 +6,12 @@ Every coefficient is a random walk, except PASSING, which decays. The special-da
 seldom met, so each keeps only its own variance instead of a row of the covariance.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from stve.core.lanes import aligned_zeros
 from stve.forecasting.models.robust_kernel import filter_kernel
 
 
@@ -39,7 +41,7 @@ def memory_size(terms: int, effects: int) -> int:
 
 
 def first_memory(prior: np.ndarray, effect_prior: np.ndarray) -> np.ndarray:
-    triangle = np.diag(prior)[np.tril_indices(len(prior))]
+    triangle = np.diag(prior)[np.tri(len(prior), dtype=bool)]
     return np.concatenate([[1.0, 0.0], np.zeros(len(prior) + len(effect_prior)), effect_prior, triangle])
 
 
@@ -53,8 +55,28 @@ def run_filter(days: Days, drift: np.ndarray, memory: np.ndarray, keep: int) -> 
     (count, views), n = days.noise.shape, len(drift)
     by_view, by_term, by_day = np.empty((2, count, views)), np.zeros((2, count, n)), np.zeros((2, count))
     result = Filtered(by_view[0], by_view[1], by_day[0], by_term[0], by_term[1], by_day[1])
-    now = memory[: len(memory) - n * (n + 1) // 2].copy()
-    work = (now, now[2 : 2 + n], now[2 + n :].reshape(2, -1), np.empty((n, n)), np.empty(n))
-    # Plain tuples, which numba takes in far faster than named ones.
-    filter_kernel(tuple(days), drift, memory, keep, work, tuple(result))
+    expand, pack = _unfolding(len(memory), n)
+    now, kept, matrix = aligned_zeros(len(expand)), np.empty(len(expand)), n * padded(n)
+    memory.take(expand, out=now, mode="clip")
+    cov, head = now[:matrix].reshape(n, -1), now[matrix:]
+    work = (now, head, head[2 : 2 + n], head[2 + n :].reshape(2, -1), cov, np.empty(padded(n)))
+    # Plain tuples, which numba takes in faster than named ones.
+    filter_kernel(tuple(days), drift, work, keep, kept, tuple(result))
+    if keep:
+        memory[:] = kept.take(pack)
     return result
+
+
+def padded(terms: int) -> int:
+    """The length of a matrix's rows: whole vectors of eight."""
+    return -(-terms // 8) * 8
+
+
+@lru_cache(maxsize=256)
+def _unfolding(size: int, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Indices that turn a memory into the padded covariance followed by all the rest, and back."""
+    rows, columns = np.tril_indices(n)
+    head = np.arange(size - len(rows))
+    place = np.full((n, padded(n)), 2 + n)  # the null effect, which is always zero
+    place[rows, columns] = place[columns, rows] = np.arange(len(head), size)
+    return np.append(place, head), np.append(place.size + head, padded(n) * rows + columns)

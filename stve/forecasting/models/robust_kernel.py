@@ -3,6 +3,7 @@
 import numpy as np
 
 from stve.core.jit import kernel, step
+from stve.core.lanes import as_real8, zero_like
 from stve.forecasting.models.terms import LEVEL, PASSING
 
 DECAY = 0.6
@@ -13,13 +14,12 @@ _EFFECT_DRIFT = 0.02  # share of its variance that a special day's effect gains 
 
 @kernel
 def filter_kernel(
-    days: tuple, drift: np.ndarray, memory: np.ndarray, keep: int, work: tuple, out: tuple
+    days: tuple, drift: np.ndarray, work: tuple, keep: int, kept: np.ndarray, out: tuple
 ) -> None:
     target, rows, noise, doubt, effects, strength = days
-    now, x, special, cov, cross = work
+    now, head, x, special, cov, cross = work
     means, variances, volatility, coefficients, gain, precision = out
     n, leads = len(x), rows.shape[1] // 2
-    _unpack(memory, len(now), cov)
     for t in range(len(target)):
         cov[PASSING, PASSING] += doubt[t]
         for view in range(1 + 2 * leads):
@@ -40,72 +40,49 @@ def filter_kernel(
             means[t, view], variances[t, view] = mean, variance
             if view == 0:
                 if not np.isnan(target[t]):
-                    precision[t] = 1 / _weigh(target[t] - mean, variance, now, cov, cross)
-                    _learn(target[t] - mean, precision[t], effects[t], strength[t], work, gain[t])
+                    error = target[t] - mean
+                    precision[t] = 1 / _weigh(error, variance, head, cov, cross)
+                    for effect in (effects[t, 0], effects[t, 1]):
+                        share = strength[t] * special[1, effect] * precision[t]
+                        special[0, effect] += share * error
+                        special[1, effect] *= (1 - share * strength[t]) * (1 + _EFFECT_DRIFT)
+                    for i in range(n):
+                        gain[t, i] = cross[i] * precision[t]
+                        x[i] += gain[t, i] * error
                 _advance(x, cov, cross, precision[t], drift)
-        volatility[t] = now[0]
+        volatility[t] = head[0]
         for i in range(n):
             coefficients[t, i] = x[i]
         if t + 1 == keep:
-            _pack(now, cov, memory)
-
-
-@step
-def _unpack(memory: np.ndarray, start: int, cov: np.ndarray) -> None:
-    for i in range(len(cov)):
-        for j in range(i + 1):
-            cov[i, j] = cov[j, i] = memory[start + i * (i + 1) // 2 + j]
-
-
-@step
-def _pack(now: np.ndarray, cov: np.ndarray, memory: np.ndarray) -> None:
-    for i in range(len(now)):
-        memory[i] = now[i]
-    for i in range(len(cov)):
-        for j in range(i + 1):
-            memory[len(now) + i * (i + 1) // 2 + j] = cov[i, j]
-
-
-@step
-def _learn(
-    error: float, precision: float, effects: np.ndarray, strength: float, work: tuple, gain: np.ndarray
-) -> None:
-    _, x, special, _, cross = work
-    for effect in (effects[0], effects[1]):
-        share = strength * special[1, effect] * precision
-        special[0, effect] += share * error
-        special[1, effect] *= (1 - share * strength) * (1 + _EFFECT_DRIFT)
-    for i in range(len(x)):
-        gain[i] = cross[i] * precision
-        x[i] += gain[i] * error
+            for i in range(len(now)):
+                kept[i] = now[i]
 
 
 @step
 def _spread(cov: np.ndarray, row: np.ndarray, cross: np.ndarray) -> float:
     """uᵀPu, leaving Pu in `cross`. Most of u is zero on any day."""
-    n = len(cross)
-    for j in range(n):
-        cross[j] = 0.0
-    for i in range(n):
+    cov8, cross8, total = as_real8(cov), as_real8(cross), 0.0
+    for b in range(len(cross8)):
+        cross8[b] = zero_like(cross8)
+    for i in range(len(cov)):
         entry = row[i]
         if entry != 0:
-            for j in range(n):
-                cross[j] += cov[i, j] * entry
-    total = 0.0
-    for i in range(n):
+            for b in range(len(cross8)):
+                cross8[b] += cov8[i, b] * entry
+    for i in range(len(cov)):
         total += cross[i] * row[i]
     return total
 
 
 @step
-def _weigh(error: float, variance: float, now: np.ndarray, cov: np.ndarray, cross: np.ndarray) -> float:
+def _weigh(error: float, variance: float, head: np.ndarray, cov: np.ndarray, cross: np.ndarray) -> float:
     """The variance with which to take this error. A second outlier on the same side frees the level."""
-    volatility, last_outlier = now[0], now[1]
+    volatility, last_outlier = head[0], head[1]
     surprise = error**2 / (variance * volatility)
-    now[0] += _VOLATILITY_RATE * volatility * (min(surprise, _VOLATILITY_CAP) - 1)
-    now[0] += _VOLATILITY_RETURN * (1 - volatility)
-    now[1] = error if surprise > _OUTLIER**2 else 0.0
-    if now[1] * last_outlier > 0:
+    head[0] += _VOLATILITY_RATE * volatility * (min(surprise, _VOLATILITY_CAP) - 1)
+    head[0] += _VOLATILITY_RETURN * (1 - volatility)
+    head[1] = error if surprise > _OUTLIER**2 else 0.0
+    if head[1] * last_outlier > 0:
         jump = min(error**2, last_outlier**2)
         cov[LEVEL, LEVEL] += jump
         cross[LEVEL] += jump
@@ -117,16 +94,15 @@ def _weigh(error: float, variance: float, now: np.ndarray, cov: np.ndarray, cros
 @step
 def _advance(x: np.ndarray, cov: np.ndarray, cross: np.ndarray, precision: float, drift: np.ndarray) -> None:
     """Finish the update of the covariance, which stays symmetric to the bit, and step to the next day."""
-    n = len(x)
-    for i in range(n):
-        cross[i] *= np.sqrt(precision)
+    n, cov8, cross8 = len(x), as_real8(cov), as_real8(cross)
+    for b in range(len(cross8)):
+        cross8[b] = cross8[b] * np.sqrt(precision)
     for i in range(n):
         entry = cross[i]
-        for j in range(n):
-            cov[i, j] -= entry * cross[j]
+        for b in range(len(cross8)):
+            cov8[i, b] -= cross8[b] * entry
     x[PASSING] *= DECAY
     for i in range(n):
         cov[i, PASSING] *= DECAY
         cov[PASSING, i] *= DECAY
-    for i in range(n):
         cov[i, i] += drift[i]

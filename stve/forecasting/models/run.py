@@ -8,9 +8,10 @@ from stve.data.days import to_date
 from stve.errors import InputError
 from stve.forecasting.models import baselines
 from stve.forecasting.models.baselines import BaselineRun, run_baselines
-from stve.forecasting.models.calendar_model import agile_drift, agile_share, design_rows, filter_days
+from stve.forecasting.models.calendar_model import design_rows, filter_days
 from stve.forecasting.models.calendar_table import calendar_table
 from stve.forecasting.models.calibration import calibrate
+from stve.forecasting.models.champion import Champion, agile_drift, combine
 from stve.forecasting.models.memory import Memory, first_values, split_values
 from stve.forecasting.models.names import MODELS, ZoneRun, ZoneState
 from stve.forecasting.models.regressors import regressor_columns
@@ -36,7 +37,7 @@ class Trace(NamedTuple):
     days: Days
     steady: Filtered
     agile: Filtered
-    agile_share: np.ndarray  # (D,)
+    champion: Champion
 
 
 def run_zone(
@@ -114,24 +115,18 @@ def trace_models(
     drift = np.array(model.variances.drift)[terms.groups]
     steady = run_filter(days, drift, memory.steady, keep)
     agile = run_filter(days, agile_drift(drift, terms), memory.agile, keep)
-    share = agile_share(days.target, steady, agile, memory.blend, keep)
     simple = run_baselines(model.baselines, load, paths, memory.baselines, keep)
-    return Trace(load, day_lengths, paths, simple, days, steady, agile, share)
+    paper = model.scale.apply(simple.forecast[..., baselines.STVE])
+    champion = combine(days.target, steady, agile, paper, memory.champion, keep)
+    return Trace(load, day_lengths, paths, simple, days, steady, agile, champion)
 
 
 def forecasts(model: ZoneModel, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
     """Each model's forecast per 24 hours and its rough standard deviation, both (D, V, M)."""
-    steady, count = trace.steady, baselines.COUNT
-    forecast, deviation = np.empty((2, *steady.mean.shape, len(MODELS)))
-    forecast[..., :count], deviation[..., :count] = (
-        trace.baselines.forecast,
-        trace.baselines.deviation[:, None],
-    )
-    champion = steady.mean + trace.agile_share[:, None] * (trace.agile.mean - steady.mean)
-    spread = np.sqrt(steady.variance * steady.volatility[:, None])
-    load, slope = model.scale.undo(np.array([steady.mean, champion]))
-    forecast[..., count:], deviation[..., count:] = (
-        load.transpose(1, 2, 0),
-        (slope * spread).transpose(1, 2, 0),
-    )
+    simple, count = trace.baselines, baselines.COUNT
+    forecast, deviation = np.empty((2, *trace.steady.mean.shape, len(MODELS)))
+    forecast[..., :count], deviation[..., :count] = simple.forecast, simple.deviation[:, None]
+    load, slope = model.scale.undo(np.array([trace.steady.mean, trace.champion.mean]))
+    forecast[..., count:] = load.transpose(1, 2, 0)
+    deviation[..., count:] = (slope * trace.champion.spread).transpose(1, 2, 0)
     return forecast, deviation

@@ -36,4 +36,6 @@ def fit_scale(load: np.ndarray) -> LoadScale:
     """With a unit of one, for the fit to replace."""
     known = load[np.isfinite(load)]
     low, centre, high = np.quantile(known, [0.05, 0.5, 0.95])
-    return LoadScale(float(centre), float(max(1.4 * abs(centre), 2 * (high - low)) or np.ptp(known)), 1.0)
+    # Where load comes near zero or crosses it, its level says nothing of the size of its swings.
+    spreads = 2 if low > 0.2 * centre > 0 else 20
+    return LoadScale(float(centre), float(max(1.4 * centre, spreads * (high - low)) or np.ptp(known)), 1.0)

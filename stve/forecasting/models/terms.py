@@ -13,7 +13,7 @@ from stve.forecasting.models.weather import RECENT, SEASONED, TODAY, YESTERDAY
 # Positions among the terms.
 LEVEL, PASSING, HEATING, COOLING = range(4)
 # Positions among a model's knots.
-BELOW_BALANCE, ABOVE_BALANCE, COLD, HOT, FIRST_BEND = range(5)
+BELOW_BALANCE, ABOVE_BALANCE, COLD, HOT, MIDDLE, FIRST_BEND = range(6)
 BENDS = 6
 
 # Terms of a group share a prior variance and a daily drift variance. These are the values that the fit
@@ -23,6 +23,7 @@ GROUPS = {
     "passing": (1.0, 0.3),
     "temperature": (20.0, 1e-3),
     "bend": (3.0, 1e-4),
+    "square": (0.1, 1e-4),
     "lag": (2.0, 1e-5),
     "lag_bend": (0.5, 0.0),
     "season_temperature": (2.0, 1e-4),
@@ -86,6 +87,8 @@ def _essential_terms() -> list[Term]:
 
 def _finer_terms() -> list[Term]:
     return [
+        # With it, the paper's model is close to a special case of this one.
+        _term("temperature squared", "temperature", "square", "constant", TODAY, MIDDLE),
         *_heating_and_cooling(", yesterday", "lag", YESTERDAY),
         *_heating_and_cooling(", last weeks", "lag", SEASONED),
         _term("cold yesterday", "earlier temperature", "lag_bend", "constant", YESTERDAY, COLD),
@@ -127,5 +130,6 @@ def fill_rows(
             for i in range(rows.shape[2]):
                 value, which, knot = columns[day, recipe[i, 0]], recipe[i, 1], recipe[i, 2]
                 if which >= 0:
-                    value *= max(hinges[1, knot] * (temperature[t, view, which] - hinges[0, knot]), 0.0)
+                    distance = hinges[1, knot] * (temperature[t, view, which] - hinges[0, knot])
+                    value *= distance**2 if knot == MIDDLE else max(distance, 0.0)
                 rows[t, view, i] = value

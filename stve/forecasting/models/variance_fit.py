@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stve.core.jit import kernel
+from stve.core.lanes import aligned_zeros, as_real8
 from stve.forecasting.models.calendar_model import Variances, effect_kinds, first_memory, noise_sources
 from stve.forecasting.models.calendar_table import CalendarTable
-from stve.forecasting.models.robust_filter import Days, Filtered, run_filter, special_effects
+from stve.forecasting.models.robust_filter import Days, Filtered, padded, run_filter, special_effects
 from stve.forecasting.models.robust_kernel import DECAY
 from stve.forecasting.models.terms import GROUPS, LEVEL, PASSING, REGRESSOR_GROUP
 
@@ -79,9 +80,11 @@ def scores(days: Days, filtered: Filtered) -> tuple[Score, Score, Score]:
     """For each term's prior variance, each term's drift variance, and each day's noise variance."""
     count, n = filtered.gain.shape
     pulls = np.nan_to_num(days.target - filtered.mean[:, 0]) * filtered.precision
-    r, information, drift, noise = np.zeros(n), np.zeros((n, n)), np.zeros((2, n)), np.zeros((2, count))
+    r, drift, noise = np.zeros(n), np.zeros((2, n)), np.zeros((2, count))
+    work = aligned_zeros(n + 2, padded(n))
+    information, cross, row = work[:n], work[n], work[n + 1]
     _smooth_back(
-        days.rows, filtered.gain, filtered.precision, pulls, r, information, np.empty(n), drift, noise
+        days.rows, filtered.gain, filtered.precision, pulls, (r, information, cross, row), drift, noise
     )
     return Score(r**2, np.diag(information)), Score(*drift), Score(*noise)
 
@@ -92,20 +95,19 @@ def _smooth_back(
     gain: np.ndarray,
     precision: np.ndarray,
     pulls: np.ndarray,
-    r: np.ndarray,
-    information: np.ndarray,
-    cross: np.ndarray,
+    work: tuple,
     drift: np.ndarray,
     noise: np.ndarray,
 ) -> None:
     """The disturbance smoother: r is the gradient of the later days' log-likelihood in the state, and
     `information` its variance. One pass gives the score of every variance at once."""
-    n = len(r)
+    r, information, cross, row = work
+    n, information8, cross8, row8 = len(r), as_real8(information), as_real8(cross), as_real8(row)
     for t in range(len(pulls) - 1, -1, -1):
         for i in range(n):
             drift[0, i] += r[i] ** 2
             drift[1, i] += information[i, i]
-            cross[i] = 0.0
+            cross[i], row[i] = 0.0, rows[t, 0, i]
         r[PASSING] *= DECAY
         for i in range(n):
             information[i, PASSING] *= DECAY
@@ -114,14 +116,13 @@ def _smooth_back(
         for i in range(n):
             entry = gain[t, i]
             pull -= entry * r[i]
-            for j in range(n):
-                cross[j] += information[i, j] * entry
+            for b in range(len(row8)):
+                cross8[b] += information8[i, b] * entry
         for i in range(n):
             spread += cross[i] * gain[t, i]
         noise[0, t], noise[1, t] = pull**2, spread
         for i in range(n):
-            entry = rows[t, 0, i]
+            entry, other = row[i], spread * row[i] - cross[i]
             r[i] += entry * pull
-            other = spread * entry - cross[i]
-            for j in range(n):
-                information[i, j] += other * rows[t, 0, j] - entry * cross[j]
+            for b in range(len(row8)):
+                information8[i, b] += row8[b] * other - cross8[b] * entry

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from stve.data.days import to_day
+from stve.forecasting.models import MODELS
 from tests.forecasting.models.synthetic import (
     CALENDAR,
     CHAMPION,
@@ -115,3 +116,20 @@ def test_the_champion_leans_on_the_agile_filter_when_habits_change(panel, model)
     busier = changed(panel, "load", saturdays, 1.06 * panel.load[:, saturdays - FIRST])
     run, actual = backtest(model, busier)
     assert mape(run, actual, CHAMPION) < 0.93 * mape(run, actual, CALENDAR)
+
+
+def test_on_data_drawn_from_the_papers_model_the_champion_turns_to_it(panel):
+    rng, v = np.random.default_rng(11), panel.temperature.mean(axis=0)
+    u = ((v - v.mean()) / v.std())[:, None] ** np.arange(3)
+    y = (rng.normal(0, 0.07, (1100, 3)).cumsum(axis=0) * u).sum(axis=1) + rng.normal(0, 0.2, 1100)
+    drawn = replace(panel, load=5000 + 100 * y[None])
+    run, actual = backtest(fit(drawn), drawn)
+    assert mape(run, actual) < 1.05 * mape(run, actual, MODELS.index("stve"))
+    assert mape(run, actual) < 0.95 * mape(run, actual, CALENDAR)
+
+
+def test_a_weekend_day_worked_in_exchange_counts_as_a_working_day():
+    panel = make_panel(country="CN")
+    day = to_day(date(2017, 2, 4))  # a Saturday, worked for the Spring Festival
+    run, actual = backtest(fit(panel), panel)
+    assert errors(run, actual)[day - TRAINED - 1] > 0.05

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -93,8 +94,14 @@ def test_short_histories_and_zones_without_stations_get_sound_models(days, stati
 
 
 def test_a_model_that_cannot_follow_its_load_is_not_sound(panel, model):
-    erratic = panel.load * np.exp(np.sin(np.arange(1100) / 5) * np.linspace(0, 1, 1100) ** 8 * 40)
-    assert model.sound and not fit(replace(panel, load=erratic), FIRST + 1099).sound
+    sporadic = np.where(np.random.default_rng(0).random(1100) < 0.98, 0.0, panel.load)
+    assert model.sound and not fit(replace(panel, load=sporadic)).sound
+
+
+def test_online_gradient_does_not_blow_up_at_temperatures_beyond_its_training(panel):
+    model = fit(panel, FIRST + 59)
+    model = replace(model, baselines=model.baselines._replace(og_rate=0.3))
+    assert mape(*backtest(model, panel), MODELS.index("og")) < 0.5
 
 
 def test_forecasts_do_not_depend_on_the_unit_of_load(panel, model):
@@ -108,6 +115,11 @@ def test_forecasts_do_not_depend_on_the_unit_of_load(panel, model):
 
 def test_a_stored_model_comes_back_equal(ragged_model):
     assert ZoneModel.from_json(ragged_model.to_json()) == ragged_model
+
+
+def test_a_model_stored_in_the_first_format_still_forecasts_well(panel):
+    stored = ZoneModel.from_json(Path(__file__).with_name("stored_model_format_1.json").read_text())
+    assert mape(*backtest(stored, panel)) < 0.95 * NOISE
 
 
 def test_a_damaged_or_newer_stored_model_is_refused(model):
