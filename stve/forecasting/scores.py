@@ -55,7 +55,7 @@ def sum_rows(zones: pd.Index, sums: np.ndarray) -> pd.DataFrame:
 
 
 def scores_from(sums: pd.DataFrame) -> pd.DataFrame:
-    """MSE, MAE, MAPE (%), pinball loss, coverage (%) of the 90 % interval, and skill: 1 − MSE / baseline's."""
+    """MSE, MAE, MAPE (%), pinball loss, coverage (%) of the 90 % band, and skill: 1 − MSE / baseline's."""
     scores = sums[["zone", "model", "horizon"]].assign(
         days=sums["days"].round().astype(int),
         mse=sums["squared"] / sums["days"],

@@ -127,6 +127,8 @@ def _pieces(
     for daily in pull(source, since, datetime.now(UTC), workspace.config.timezone, workspace.config.quality):
         measured = [table["date"].max() for table in (daily.load, daily.temperature) if len(table)]
         last_day = max(filter(None, [last_day, *(str(day.date()) for day in measured)]), default=None)
+        if measured:
+            log.info("%s: through %s", _name(source), max(measured).date())
         yield daily, {"last_day": last_day}
 
 

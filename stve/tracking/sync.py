@@ -1,4 +1,4 @@
-"""Keeping MLflow up to date with the store. A failure is noted and costs nothing: the next run tries again."""
+"""Keeping MLflow up to date with the store. A failure is only noted: the next run tries again."""
 
 import logging
 import re

@@ -73,7 +73,9 @@ def test_a_commit_cut_short_is_finished_by_the_next_reader(store, monkeypatch):
 
     def die_after_one_rename(root):
         if (root / journal.STAGING / "journal.json").exists():
-            name, staged = next(iter(json.loads((root / journal.STAGING / "journal.json").read_text()).items()))
+            name, staged = next(
+                iter(json.loads((root / journal.STAGING / "journal.json").read_text()).items())
+            )
             (root / journal.STAGING / staged).replace(root / name)
             raise KeyboardInterrupt
 

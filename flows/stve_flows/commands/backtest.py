@@ -100,9 +100,7 @@ def _print_summary(result: "Backtest") -> None:
     shares = zip(
         WEATHER_SOURCES, np.bincount(codes, minlength=len(WEATHER_SOURCES)) / max(len(codes), 1), strict=True
     )
-    print(
-        f"Trained through {to_date(block.first_origin)}; tested on {result.actual.shape[1]} days, a day ahead."
-    )
+    print(f"Trained through {to_date(block.first_origin)}; day-ahead test on {result.actual.shape[1]} days.")
     print("Weather used:", ", ".join(f"{name} ({share:.1%})" for name, share in shares if share), end=".\n\n")
     print_scores(scores[scores["horizon"] == result.day_ahead], result.total)
     champion = scores[(scores["model"] == "champion") & (scores["zone"] != result.total)]

@@ -12,7 +12,7 @@ from stve_flows.commands.operate import flow_session
 def demo(
     folder: Annotated[Path, typer.Option("--dir", help="Where to make the workspace.")] = Path("demo"),
 ) -> None:
-    """Run the whole pipeline on the GEFCom2012 data: train on the first half, forecast and score the second."""
+    """Run the whole pipeline on GEFCom2012: train on the first half, score the second."""
     import shlex
     import shutil
 
@@ -45,9 +45,7 @@ def demo(
         flows.daily(str(workspace.folder), half, report=False)
         flows.daily(str(workspace.folder))
 
-    print(
-        f"GEFCom2012: trained through {half}, then forecast a day ahead until {to_date(last)}, with observed weather.\n"
-    )
+    print(f"GEFCom2012: trained through {half}; day-ahead forecasts to {to_date(last)}, observed weather.\n")
     print_scores(current_scores(workspace, horizon=1), workspace.progress().total)
     option = f"--dir {shlex.quote(str(folder))}"
     print("Next:")

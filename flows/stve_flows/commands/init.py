@@ -18,7 +18,7 @@ def init(
     timezone: Timezone = None,
     column: Column = None,
     feed: Annotated[
-        str | None, typer.Option(help="nyiso, nyiso:N.Y.C., eia:PJM, eia:PJM/AE or entsoe:EIC.")
+        str | None, typer.Option(help="nyiso, nyiso:N.Y.C., eia:PJM, eia:PJM/AE, eia:PJM/* or entsoe:EIC.")
     ] = None,
     latitude: Annotated[float | None, typer.Option(help="Where to take Open-Meteo's weather.")] = None,
     longitude: float | None = None,

@@ -80,9 +80,7 @@ class Store:
             except ValueError as error:
                 raise StoreError(f"{path}: cannot be read ({error}); restore it from a backup") from error
         if content.get("format") != FORMAT:
-            raise StoreError(
-                f"{path}: has format {content.get('format')}, but this stve reads format {FORMAT}; upgrade stve"
-            )
+            raise StoreError(f"{path}: has format {content.get('format')}, not {FORMAT}; upgrade stve")
         return content
 
     def scan(

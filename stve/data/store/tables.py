@@ -64,12 +64,14 @@ ZONES = _table(
     "zone:text",
     "timezone:text first_load:day? last_load:day? status:text reason:text "
     "changed_from:day? state_day:day? checkpoint_day:day? state_key:text "
-    "versions:int fit_error:text attempted:day? attempted_settings:text revised_days:int triggered:day? pending:text",
+    "versions:int fit_error:text attempted:day? attempted_settings:text "
+    "revised_days:int triggered:day? pending:text",
 )
 FITS = _table(
     "fits",
     "as_of:day zone:text version:int",
-    "reason:text outcome:text detail:text first_day:day? last_day:day? holdout_mae champion_holdout_mae model:text",
+    "reason:text outcome:text detail:text first_day:day? last_day:day? "
+    "holdout_mae champion_holdout_mae model:text",
 )
 CHAMPIONS = _table(
     "champions", "zone:text", "version:int as_of:day first_day:day last_day:day stations:text model:text"
@@ -98,5 +100,6 @@ SCORE_SUMS = _table(
 EVALUATIONS = _table(
     "evaluations",
     "as_of:day zone:text model:text",
-    "days mse mae mape pinball coverage skill_og skill_stationary dm_og dm_og_p dm_stationary dm_stationary_p",
+    "days mse mae mape pinball coverage skill_og skill_stationary "
+    "dm_og dm_og_p dm_stationary dm_stationary_p",
 )

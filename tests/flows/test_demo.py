@@ -1,0 +1,36 @@
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+
+from tests.workspaces import stve
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_wheel_runs_the_demo_beside_a_users_own_flows_package(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "installed")
+    assert {path.name for path in (tmp_path / "installed").iterdir() if path.suffix != ".dist-info"} == {
+        "stve",
+        "stve_flows",
+        "stve_deployments",
+    }
+    (tmp_path / "flows").mkdir()
+    (tmp_path / "flows/__init__.py").write_text("raise SystemExit('the wrong flows')")
+
+    result = stve("demo", cwd=tmp_path, env={"PYTHONPATH": f"{tmp_path / 'installed'}:{tmp_path}"})
+
+    assert list((tmp_path / "installed/stve").rglob("*.nbi")), "the checkout ran, not the wheel"
+    assert "trained through 2006-03-31" in result.stdout and "failed," not in result.stderr
+    mape = {name: float(value) for name, value in re.findall(r"(?m)^([a-z]+) +([\d.]+)", result.stdout)}
+    assert mape["champion"] < mape["stve"] < mape["og"] < mape["stationary"]
+    assert pd.read_parquet(tmp_path / "demo/store/forecasts")["as_of"].nunique() == 822
+    assert (tmp_path / "demo/report.html").read_text().count("<details") == 20
+    assert stve("status", "--dir", tmp_path / "demo").stdout.count("MLflow") == 0

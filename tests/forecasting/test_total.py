@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from stve.forecasting import total
+from stve.forecasting.block import CHAMPION, Block
+from stve.forecasting.models import QUANTILES
+
+
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_the_totals_band_covers_nine_days_in_ten_however_the_zones_err_together(correlation):
+    random, days = np.random.default_rng(0), 3000
+    block = Block.blank(list("abcdefgh"), range(days), 1)
+    block.forecast[:], block.quantiles[:] = 100, 100 + norm.ppf(QUANTILES)
+    errors = np.sqrt(correlation) * random.normal(size=days + 1) + np.sqrt(1 - correlation) * random.normal(
+        size=(8, days + 1)
+    )
+    actual = (100 + errors).sum(axis=0)
+
+    summed = total.sum_zones(block, np.ones(8, bool), "total")
+    past = np.full((total.CALIBRATION_DAYS, *block.forecast.shape[2:]), np.nan)
+    total.calibrate(summed, past, past, np.r_[past[:, 0, 0], actual[:-1]])
+    low, high = summed.quantiles[0, :, 0, CHAMPION][:, [0, -1]].T
+    assert ((low <= actual[1:]) & (actual[1:] <= high)).mean() == pytest.approx(0.9, abs=0.012)
+
+
+def test_the_total_load_is_unknown_when_a_zone_is_missing_unless_it_is_one_of_very_many():
+    load = np.ones((200, 9))
+    load[0, 8] = np.nan
+    started = np.ones(load.shape, bool)
+    assert np.isnan(total.total_load(load[:3], started[:3])[8])
+    assert total.total_load(load, started)[8] == 200

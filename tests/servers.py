@@ -1,0 +1,67 @@
+"""Real servers on loopback, started and stopped by a test."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+
+from tests.workspaces import wait_for
+
+BIN = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def answers(url):
+    with suppress(httpx.TransportError):
+        return httpx.get(url, trust_env=False).is_success
+    return False
+
+
+@contextmanager
+def running(command, log, env=None, cwd=None):
+    """A process whose output goes to `log`. It and its children are ended afterwards."""
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | (env or {})
+    with log.open("a") as output:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            stdout=output,
+            stderr=output,
+            env=environment,
+            cwd=cwd,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(20)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+        print(log.read_text()[-4000:])
+
+
+@contextmanager
+def mlflow_server(folder, port):
+    folder.mkdir(exist_ok=True)
+    command = ["mlflow", "server", "--host=127.0.0.1", f"--port={port}", "--workers=1"]
+    command += ["--backend-store-uri=sqlite:///server.db", "--artifacts-destination=artifacts"]
+    with running(command, folder / "log", {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}, folder):
+        wait_for(lambda: answers(f"http://127.0.0.1:{port}/health"), "MLflow")
+        yield
+
+
+def prefect_rows(api, what, **query):
+    return (
+        httpx.post(f"{api}/{what}/filter", json=query, trust_env=False, timeout=60).raise_for_status().json()
+    )
