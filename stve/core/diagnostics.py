@@ -18,7 +18,7 @@ def make_fits(
     design: Design, bands: tuple[Band, Band], delta: float, method: str, flags: tuple[str, ...]
 ) -> list[Fit]:
     """One fit for each series in the bands. `flags` are those the solver raised."""
-    shared = _figures(design, *bands, delta) | {"method": method}
+    shared = _figures(design, *bands, delta)
     if shared["gap_ratio"] < SMALL_GAP:
         flags = ("small_gap", *flags)
     if design.rank < design.rows.shape[1]:
@@ -29,7 +29,17 @@ def make_fits(
     for sigma2, eta2, sigma2_se, eta2_se, sigma2_raw, eta2_raw in table:
         floored = ("negative_sigma2",) * (sigma2 > sigma2_raw) + ("negative_eta2",) * (eta2 > eta2_raw)
         fits.append(
-            Fit(sigma2, eta2, sigma2_se, eta2_se, sigma2_raw, eta2_raw, **shared, flags=floored + flags)
+            Fit(
+                sigma2,
+                eta2,
+                sigma2_se,
+                eta2_se,
+                sigma2_raw,
+                eta2_raw,
+                **shared,
+                method=method,
+                flags=floored + flags,
+            )
         )
     return fits
 
