@@ -88,11 +88,9 @@ def compare(title: str, write: Callable[..., int], size: float, zones: int) -> N
         rival, ours = _apart(_measure, with_pandas, path), _apart(_measure, with_stve, path)
     if not np.isclose(ours.total, rival.total, rtol=1e-9):
         sys.exit(f"{title}: stve read a total of {ours.total}, but the file holds {rival.total}")
-    print(
-        f"{title:<32}{rows:>12,}{rival.seconds:>10.2f}{ours.seconds:>8.2f}{ours.seconds / rival.seconds:>7.2f}"
-        f"{ours.cpu_seconds / rival.cpu_seconds:>11.2f}{ours.cpu_seconds / rows * 1e9:>12.0f}{ours.megabytes:>9.0f}",
-        flush=True,
-    )
+    times = f"{rival.seconds:>10.2f}{ours.seconds:>8.2f}{ours.seconds / rival.seconds:>7.2f}"
+    work = f"{ours.cpu_seconds / rival.cpu_seconds:>11.2f}{ours.cpu_seconds / rows * 1e9:>12.0f}"
+    print(f"{title:<32}{rows:>12,}{times}{work}{ours.megabytes:>9.0f}", flush=True)
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from stve.data.intervals import Rows, map_series
+from stve.data.blocks import Block, map_series
 
 SCREEN_DAYS = 60
 NEAR_ZERO = 0.02  # of the usual level
@@ -29,8 +29,9 @@ def day_faults(zone: np.ndarray, date: np.ndarray, load: np.ndarray, tolerance: 
     """An index into `VERDICTS` for each row, in any order; `zone` holds integer codes."""
     verdict = np.zeros(len(load), dtype=np.int8)
 
-    def judge(rows: Rows) -> None:
-        key = (zone[rows].astype(np.int64) << 32) + date[rows].astype("datetime64[D]").view(np.int64)
+    def judge(block: Block) -> None:
+        rows, zones, _ = block
+        key = (zones.astype(np.int64) << 32) + date[rows].astype("datetime64[D]").view(np.int64)
         order = np.argsort(key, kind="stable")
         found = np.empty(len(key), dtype=np.int8)
         found[order] = _judge(key[order], load[rows][order], tolerance)

@@ -1,21 +1,12 @@
 """Readings of many series as flat arrays, and their arrangement into local days."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
+from stve.data.blocks import Block, Result, Rows, map_series
 from stve.data.local_days import DAY, midnights
-
-# Whole series are worked on in blocks of about this many readings, which stay in the processor's cache.
-_BLOCK = 100_000
-_THREADS = 4
-
-Rows = np.ndarray | slice
-Result = TypeVar("Result")
 
 
 class Intervals(NamedTuple):
@@ -66,33 +57,14 @@ def run_starts(*keys: np.ndarray) -> np.ndarray:
     return starts
 
 
-def series_order(series: np.ndarray) -> Rows:
-    """The rows that put the series in order and keep each one's own order."""
-    if not (series[1:] < series[:-1]).any():
-        return slice(None)
-    # numpy sorts 16-bit keys by radix, in linear time.
-    return np.argsort(series.astype(np.uint16) if series.max() < 2**16 else series, kind="stable")
-
-
-def map_series(work: Callable[[Rows], Result], series: np.ndarray) -> list[Result]:
-    """Call `work` on the rows of each block of whole series, in threads: numpy lets go of the interpreter."""
-    order = series_order(series)
-    ordered = series[order]
-    cuts = np.unique(np.r_[0, np.searchsorted(ordered, ordered[_BLOCK::_BLOCK]), len(series)]).tolist()
-    blocks = [slice(*ends) if isinstance(order, slice) else order[slice(*ends)] for ends in pairwise(cuts)]
-    if len(blocks) == 1:
-        return [work(blocks[0])]
-    with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
-        return list(pool.map(work, blocks))
-
-
 def map_days(work: Callable[[Days], Result], readings: Intervals, timezone: str | None) -> list[Result]:
     """Call `work` on each block of the readings, which must all have a value, grouped by local day."""
     first_day = int(readings.start.min()) // DAY - 1
     edges = midnights(first_day, int(readings.start.max() + readings.seconds.max()) // DAY + 1, timezone)
 
-    def grouped(rows: Rows) -> Result:
-        block, conflict = _without_overlaps(readings.take(rows))
+    def grouped(some: Block) -> Result:
+        block = Intervals(some.series, *(column[some.rows] for column in readings[1:]))
+        block, conflict = _without_overlaps(block)
         block, source, day = _cut_at_midnight(block, edges)
         first = np.flatnonzero(run_starts(block.series, day))
         last = np.r_[first[1:], len(day)] - 1

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stve.data import intervals
+from stve.data import blocks
 from stve.data.aggregate import daily_load, daily_temperature
 from stve.data.daily import LOAD_COLUMNS, TEMPERATURE_COLUMNS, empty_table
 from stve.data.quality import QualitySettings
@@ -52,11 +52,13 @@ def test_days_equal_a_minute_by_minute_sum_in_any_row_order(minutes, timezone, s
     np.testing.assert_allclose(table["load"][1:5], expected.iloc[1:5], rtol=1e-12)
 
 
-def test_no_row_is_doubled_or_lost_between_blocks(monkeypatch):
+@pytest.mark.parametrize("rows", [7, 72, 160])
+@pytest.mark.parametrize("order", ["start", "zone"])
+def test_no_row_is_doubled_or_lost_between_blocks(monkeypatch, rows, order):
     readings = pd.concat([hourly(lively(3) * size, zone=f"Z{size}") for size in range(1, 8)]).sort_values(
-        "start"
+        order
     )
-    monkeypatch.setattr(intervals, "_BLOCK", 50)
+    monkeypatch.setattr(blocks, "_BLOCK_ROWS", rows)
     expected = np.outer(np.arange(1, 8), lively(3).reshape(3, 24).sum(axis=1))
     np.testing.assert_allclose(daily_load(readings, None)["load"], expected.ravel())
 

@@ -1,28 +1,26 @@
 """From batches of readings to the daily tables."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from stve.data.aggregate import FLAGS, load_days, temperature_days
+from stve.data.aggregate import load_days, temperature_days
 from stve.data.daily import LOAD_COLUMNS, REGRESSOR_COLUMNS, TEMPERATURE_COLUMNS, Daily, empty_table
 from stve.data.intervals import Days, Intervals, map_days
-from stve.data.local_days import DAY, day_hours
 from stve.data.quality import QualitySettings
 from stve.data.reading.batch import Batch
+from stve.data.reading.daily_figures import daily_table, with_hours
 from stve.data.reading.joining import join
+from stve.data.reading.picks import LOAD, MAXIMUM, MINIMUM, REGRESSOR, TEMPERATURE
 from stve.data.reading.table import used_codes
-from stve.data.reading.value_columns import LOAD, MAXIMUM, MINIMUM, REGRESSOR, TEMPERATURE
-from stve.data.reading.zone_search import zone_with_day_lengths
 
 
 def assemble(batches: list[Batch], quality: QualitySettings, notes: list[str]) -> Daily:
     def of(*quantities: str) -> list[Batch]:
         return [batch for batch in batches if batch.quantity in quantities]
 
-    batches = [_as_daily_figures(batch) if batch.seconds is None else batch for batch in batches]
+    batches = [with_hours(batch) if batch.seconds is None else batch for batch in batches]
     zones = Counter(zone for batch in of(LOAD) or batches for zone in batch.calendars if zone)
     if zones:
         notes.append(f"Days are calendar days in {', '.join(sorted(zones))} (--timezone sets the zone).")
@@ -30,29 +28,12 @@ def assemble(batches: list[Batch], quality: QualitySettings, notes: list[str]) -
     temperature = _temperature(of(TEMPERATURE), of(MINIMUM), of(MAXIMUM), quality, notes)
     if (load["flag"] == "conflict").any():
         notes.append(
-            "Some times have two different values; if these are separate series, see --zone-column and --where."
+            "Some times have two values; if these are separate series, see --zone-column and --where."
         )
     timezone = next((zone for zone, _ in zones.most_common() if not zone.startswith(("UTC", "+", "-"))), None)
     return Daily(
         load, temperature, regressors=_regressors(of(REGRESSOR), notes), timezone=timezone, notes=tuple(notes)
     )
-
-
-def _as_daily_figures(batch: Batch) -> Batch:
-    """With each day's hours, and load as energy where its unit is known."""
-    zone = batch.calendars[0]
-    if batch.hours is not None and np.all(np.abs(batch.hours - 24) <= 2):
-        hours = batch.hours
-        if (hours != 24).any():
-            zone = zone or zone_with_day_lengths(
-                batch.start[batch.series == batch.series[0]], hours[batch.series == batch.series[0]]
-            )
-    else:
-        # A figure without a unit may be a mean, in which a short day does not show.
-        zone = None if batch.quantity == LOAD and batch.unit is None else zone
-        hours = day_hours(batch.start, zone) if zone else np.broadcast_to(24.0, len(batch.start))
-    value = batch.value * hours if batch.unit == "MW" else batch.value
-    return replace(batch, value=value, hours=hours, calendars=[zone] * len(batch.names))
 
 
 def _quantity_table(
@@ -63,7 +44,7 @@ def _quantity_table(
     tables = []
     for group in sorted(filter(None, groups), key=lambda group: max(batch.rank.max() for batch in group)):
         batch = join(group, notes)
-        tables += [_from_daily(batch, columns)] if batch.seconds is None else _aggregated(batch, quality)
+        tables += [daily_table(batch, columns)] if batch.seconds is None else _aggregated(batch, quality)
     if len(tables) != 1:
         table = pd.concat([empty_table(columns), *tables]).drop_duplicates(["date", key], keep="last")
         tables = [table.astype(columns).astype({key: "category", "flag": "category"}).reset_index(drop=True)]
@@ -89,34 +70,6 @@ def _aggregated(batch: Batch, quality: QualitySettings) -> list[pd.DataFrame]:
     if batch.quantity == LOAD:
         return [load_days(readings, names, zone, quality) for zone, readings in _by_calendar(batch)]
     return [temperature_days(readings, names, zone) for zone, readings in _by_calendar(batch)]
-
-
-def _from_daily(batch: Batch, columns: dict[str, str]) -> pd.DataFrame:
-    batch, conflict = _without_duplicates(batch)
-    # A series shared by several columns is copied by pandas before it is written to.
-    raw = pd.Series(batch.value, copy=not batch.value.flags.writeable)
-    unknown = pd.Series(np.full(len(raw) if "temperature" in columns else 0, np.nan), copy=False)
-    value = raw.mask(conflict) if conflict.any() else raw
-    table = {
-        "date": np.multiply(batch.start, DAY, dtype=np.int64).view("datetime64[s]"),
-        list(columns)[1]: pd.Categorical.from_codes(batch.series, pd.Index(batch.names, dtype="str")),
-        "hours": np.array(batch.hours),
-        "flag": pd.Categorical.from_codes(conflict * np.int8(FLAGS.index("conflict")), FLAGS),
-    } | {"load": value, "raw_load": raw, "temperature": value, MINIMUM: unknown, MAXIMUM: unknown}
-    return pd.DataFrame({name: table[name] for name in columns}, copy=False)
-
-
-def _without_duplicates(batch: Batch) -> tuple[Batch, np.ndarray]:
-    """One reading for each series and day, and whether there were others that differ."""
-    key = batch.series.astype(np.int64)
-    key <<= 20
-    key += batch.start
-    key.sort()
-    if not (key[1:] == key[:-1]).any():
-        return batch, np.zeros(len(key), dtype=bool)
-    groups = pd.Series(batch.value).groupby([batch.series, batch.start])
-    last = (groups.cumcount(ascending=False) == 0).to_numpy()
-    return batch.take(last), (groups.transform("min") != groups.transform("max")).to_numpy()[last]
 
 
 def _temperature(

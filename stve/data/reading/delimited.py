@@ -10,9 +10,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.csv
 
+from stve.data.blocks import in_threads
 from stve.data.reading import vocabulary
+from stve.data.reading.body import collect_columns
 from stve.data.reading.decoding import as_utf8
-from stve.data.reading.header import HEAD_ROWS, Head, collect_columns, find_head
+from stve.data.reading.header import HEAD_ROWS, Head, find_head
 from stve.data.reading.limits import MAX_COLUMNS, MEGABYTE
 from stve.data.reading.numerals import is_number
 from stve.data.reading.options import ReadOptions
@@ -29,6 +31,7 @@ _BLANKS = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "-", "ND", "n/e
 
 def read_delimited(source: Source, file: int, options: ReadOptions, scratch: Path) -> Table:
     path, encoding = as_utf8(source, options.encoding, scratch)
+    notes: list[str] = []
     try:
         lines = _head_lines(path)
         separator, head = _choose_separator(lines, options.separator, source.label)
@@ -39,13 +42,13 @@ def read_delimited(source: Source, file: int, options: ReadOptions, scratch: Pat
         if columns is None:
             with path.open(encoding="utf-8", newline="") as text:
                 rows = _rows(islice(text, skipped, None), separator)
-                columns = collect_columns(head, rows, source.label, skipped + 1)
+                columns = collect_columns(head, rows, source.label, skipped + 1, notes)
     except csv.Error as error:
         raise NothingToRead(f"{source.label} is not a table, or has an unclosed quote: {error}") from None
     _check_quotes(columns, source.label, skipped + 1)
     note = f"Text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}."
     origin = Origin(source.label, file, source.part, skipped + 1)
-    return Table(columns, [origin], [0], head.preamble, separator, head.has_header, [note])
+    return Table(columns, [origin], [0], head.preamble, separator, head.has_header, [note, *notes])
 
 
 def _head_lines(path: Path) -> list[str]:
@@ -77,7 +80,8 @@ def _choose_separator(lines: list[str], given: str | None, label: str) -> tuple[
         if heads:
             return max(heads.items(), key=lambda item: item[1].fit)
     raise NothingToRead(
-        f"{label}: no row has a date and a number among the first {HEAD_ROWS}; it begins {quoted(text.splitlines()[0])}"
+        f"{label}: no row has a date and a number among the first {HEAD_ROWS}; "
+        f"it begins {quoted(text.splitlines()[0])}"
     )
 
 
@@ -111,7 +115,10 @@ def _read_large(
             table = _arrow_table(path, offset, separator, attempt)
         except pa.ArrowInvalid:
             continue
-        return [Column(name, column) for name, column in zip(names, table.columns, strict=True)]
+        columns = [Column(name, cells) for name, cells in zip(names, table.columns, strict=True)]
+        del table
+        in_threads(Column.consolidate, columns)
+        return columns
     return None
 
 
@@ -138,7 +145,7 @@ def _arrow_table(path: Path, offset: int, separator: str, types: list[pa.DataTyp
         file.seek(offset)
         return pyarrow.csv.read_csv(
             file,
-            pyarrow.csv.ReadOptions(column_names=names, block_size=4 * MEGABYTE),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=MEGABYTE),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, invalid_row_handler=skip_remarks
             ),

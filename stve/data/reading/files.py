@@ -120,10 +120,10 @@ def _layouts(tables: list[Table], options: ReadOptions, skipped: Skipped) -> lis
         if any(_standing(layout) == best[origin.file] for origin in layout.table.origins)
     ]
     for layout in (layout for layout in layouts if not any(layout is other for other in kept)):
-        reason = NothingToRead(
+        doubt = NothingToRead(
             f"{layout.table.label}: it does not seem to hold measurements (--sheet reads it alone)"
         )
-        _skip(layout.table, reason, skipped)
+        _skip(layout.table, doubt, skipped)
     return kept
 
 

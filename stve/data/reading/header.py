@@ -2,22 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import islice, zip_longest
+from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from stve.data.reading import limits, vocabulary
+from stve.data.reading import vocabulary
 from stve.data.reading.numerals import is_number
-from stve.data.reading.spellings import is_date
-from stve.data.reading.table import Column, is_missing, quoted
-from stve.errors import InputError
+from stve.data.reading.spellings import is_date, is_time_of_day
+from stve.data.reading.table import is_missing
 
 HEAD_ROWS = 300
-_LEADING_CELLS = 40  # a date is looked for this far into a row
+LEADING_CELLS = 40  # a date is looked for this far into a row
 _UNIT = re.compile(r"[\[(]?([kMG]Wh?|°?[CF]|deg ?[CF])[\])]?", re.IGNORECASE)
-_BATCH_CELLS = 500_000
 
 Rows = Sequence[list[str]]
 
@@ -48,6 +44,13 @@ def find_head(rows: Rows) -> Head | None:
     while len(above) > 1 and above[-1] == first - 1 and _is_damaged_data(rows[first - 1], rows[first]):
         first = above.pop()
     top, names = _merge_header(rows, above)
+    if (
+        len(names) == width - 1
+        and is_date(data[0][1])
+        and vocabulary.TIME.make_up(names[0])
+        and data[0][0].isdigit()
+    ):
+        names = ["", *names]  # R leaves out the name over its row numbers
     names = names[: max(_width(names), width)]
     fit = sum(_width(row) for row in data if 1 < _width(row) <= len(names))
     return Head(names, first, list(rows[:top]), True, fit)
@@ -71,13 +74,14 @@ def _width(row: list[str]) -> int:
 
 
 def _first_dated_row(rows: Rows) -> int | None:
-    dated = [[index for index, cell in enumerate(row[:_LEADING_CELLS]) if is_date(cell)] for row in rows]
+    dated = [[index for index, cell in enumerate(row[:LEADING_CELLS]) if is_date(cell)] for row in rows]
     counts = Counter(index for found in dated for index in found)
     if not counts:
         return None
     column = counts.most_common(1)[0][0]
     candidates = [number for number, found in enumerate(dated) if column in found]
-    first = next((number for number in candidates if _has_value(rows[number], dated[number])), None)
+    valued = (number for number in candidates if _has_value(rows[number], dated[number]))
+    first = next((number for number in valued if not _lies_over_header(rows, number)), None)
     if first is None or (len(candidates) < 3 and len(rows) - first > 20):  # only a title has a date
         return None
     # Rows that have a date but no value yet belong to the data too.
@@ -86,27 +90,38 @@ def _first_dated_row(rows: Rows) -> int | None:
     return first
 
 
+def _lies_over_header(rows: Rows, number: int) -> bool:
+    """A title line such as `Report,2024-01-15,v2,7` can look like data."""
+
+    def is_header(row: list[str]) -> bool:
+        return _filled(row) > 1 and any(map(vocabulary.TIME.make_up, row)) and not any(map(is_date, row))
+
+    return any(map(is_header, rows[number + 1 : number + 4])) and not any(map(is_header, rows[:number]))
+
+
 def _has_value(row: list[str], dates: list[int]) -> bool:
     others = [cell for index, cell in enumerate(row) if index not in dates and cell]
     return any(is_number(cell) or (is_missing(cell) and cell[0] != "#") for cell in others)
 
 
 def _spreads_dates(row: list[str]) -> bool:
-    return sum(map(is_date, row[:_LEADING_CELLS])) > max(4, 0.6 * len(row[:_LEADING_CELLS]))
+    return sum(map(is_date, row[:LEADING_CELLS])) > max(4, 0.6 * len(row[:LEADING_CELLS]))
 
 
 def _first_row_under_time_header(rows: Rows) -> int | None:
     """For dates that a cell alone does not give away: year, month and day apart, or a count from an epoch."""
-    numeric = [
-        sum(map(is_number, row[:_LEADING_CELLS])) >= max(2, _filled(row[:_LEADING_CELLS]) / 2) for row in rows
-    ]
+    numeric = [_is_mostly_figures(row[:LEADING_CELLS]) for row in rows]
     for number, row in enumerate(rows):
-        names = row[:_LEADING_CELLS]
+        names = row[:LEADING_CELLS]
         if any(map(_names_time, names)) or _spreads_dates(names):
             below = [later for later in range(number + 1, min(number + 4, len(rows))) if numeric[later]]
-            if below:
-                return below[0]
+            if below:  # the first day's date may stand on a row of its own
+                return below[0] - (_filled(rows[below[0] - 1]) == 1 and any(map(is_date, rows[below[0] - 1])))
     return None
+
+
+def _is_mostly_figures(row: list[str]) -> bool:
+    return sum(is_number(cell) or is_time_of_day(cell) for cell in row) >= max(2, _filled(row) / 2)
 
 
 def _names_time(name: str) -> bool:
@@ -136,7 +151,7 @@ def _joined_name(high: str, low: str) -> str:
 def _needs_row_above(names: list[str], upper: list[str]) -> bool:
     filled = [name for name in names if name]
     if len(set(filled)) < len(filled):
-        return True
+        return not any(map(is_date, upper))
     if any(name.endswith(":") or is_date(name) for name in upper) or _filled(upper) < len(filled):
         return not names[0] and vocabulary.TIME.occur_in(upper[0])
     # Of a header and the units under it, the header is the one that names the time.
@@ -144,33 +159,3 @@ def _needs_row_above(names: list[str], upper: list[str]) -> bool:
     return names_time and (
         any(map(_UNIT.fullmatch, filled)) or not any(map(vocabulary.TIME.occur_in, filled))
     )
-
-
-def collect_columns(head: Head, rows: Iterable[list[str]], label: str, first_line: int) -> list[Column]:
-    """The rows of data as columns of text; short rows are padded."""
-    width = len(head.names)
-    if width > limits.MAX_COLUMNS:
-        raise InputError(f"{label} has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}")
-    chunks: list[list[pa.Array]] = [[] for _ in head.names]
-    remaining, line = iter(rows), first_line
-    while batch := list(islice(remaining, _BATCH_CELLS // width)):
-        for number, row in enumerate(batch):
-            if len(row) != width:
-                _check_surplus(row, width, f"{label}, line {line + number}")
-                batch[number] = (row + [""] * width)[:width]
-        for chunk, cells in zip(chunks, zip(*batch, strict=True), strict=True):
-            chunk.append(pa.array([cell or None for cell in cells], pa.string()))
-        line += len(batch)
-    return [
-        Column(name, pa.chunked_array(chunk, pa.string()))
-        for name, chunk in zip(head.names, chunks, strict=True)
-    ]
-
-
-def _check_surplus(row: list[str], width: int, place: str) -> None:
-    surplus = [cell.strip() for cell in row[width:] if cell.strip()]
-    if surplus and is_number(surplus[0]) and any(is_date(cell.strip()) for cell in row[:_LEADING_CELLS]):
-        raise InputError(
-            f"{place}: {quoted(surplus[0])} lies beyond the {width} columns of the header; "
-            "a number that contains the separator needs quotes"
-        )

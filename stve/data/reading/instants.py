@@ -14,7 +14,7 @@ _REGULAR_RUN = 12
 
 
 class Converter:
-    """Turns moments into instants. Most need one look-up; those near a clock change depend on their series."""
+    """Turns moments into instants. Only those near a clock change depend on the rest of their series."""
 
     def __init__(self, timeline: Timeline, clocks: Clocks) -> None:
         self._timeline = timeline
@@ -77,8 +77,8 @@ def _from_midnight(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Seconds since midnight on a short or long day, and where the periods count those and not the clock.
 
-    Publishers number the hours 1 to 23, or leave out 2 or 3; they repeat 2, or go on to 25. A day that has the
-    right count is laid out in order, whichever it is.
+    Publishers number the hours 1 to 23, or leave out 2 or 3; they repeat 2, or go on to 25. A day with
+    the right count is laid out in order, whichever it is.
     """
     groups = pd.Series(second).groupby([series, day])
     whole = groups.transform("size").to_numpy() * period == length
@@ -87,10 +87,10 @@ def _from_midnight(
     return elapsed, whole | np.where(length > DAY, top >= DAY, top < length)
 
 
-def interval_seconds(series: np.ndarray, instants: np.ndarray, ending: bool, usual: int) -> np.ndarray:
+def interval_seconds(series: np.ndarray, instants: np.ndarray, ending: bool, usual: int) -> np.ndarray | int:
     """How long each reading lasts: until its neighbour, unless a hole lies between them."""
     if np.all((np.diff(instants) == usual) | (np.diff(series) > 0)):
-        return np.full(len(instants), usual)
+        return usual
     key = (series.astype(np.int64) << 36) + (-instants if ending else instants)
     order = np.argsort(key, kind="stable")
     distinct = run_starts(key[order])

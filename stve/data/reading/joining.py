@@ -20,7 +20,7 @@ def join(batches: list[Batch], notes: list[str]) -> Batch:
             if "/" not in (calendars.get(name) or ""):
                 calendars[name] = calendar or calendars.get(name)
     series = [_recoded(batch, code) for batch in batches]
-    arrays = {
+    arrays: dict = {
         name: _concatenated([getattr(batch, name) for batch in batches])
         for name in ("rank", "value", "start", "seconds", "hours")
     }

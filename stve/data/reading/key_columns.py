@@ -56,14 +56,14 @@ def quantity_of(label: str) -> str | None:
 
 
 def find_kind_column(table: Table, free: list[Column]) -> tuple[Column, dict[str, set[str]]] | None:
-    """A column that sorts the rows into load, temperature and other things, with the labels of the first two."""
+    """A column that sorts rows into load, temperature and the rest, with the labels of the first two."""
     foreign = None
     for column in filter(_may_name_kinds, free):
         kinds: dict[str | None, list[str]] = {}
         for label in column.labels:
             if label != column.name and not is_missing(label):
                 kinds.setdefault(quantity_of(label), []).append(label)
-        wanted = {kind: _plainest(kinds[kind]) for kind in ("load", "temperature") if kind in kinds}
+        wanted = {kind: _plainest(texts) for kind, texts in kinds.items() if kind and kind != "other"}
         is_named = terms.KIND.occur_in(column.name)
         if wanted and (is_named or "other" in kinds or len(wanted) == 2):
             return column, wanted
@@ -98,7 +98,7 @@ def find_zone_column(free: list[Column], keep: np.ndarray, times: int) -> Column
             continue
         used = used_codes(column.encoded[0], len(column.labels), keep)
         count = len({label for label, present in zip(column.labels, used, strict=True) if present and label})
-        numbers_the_rows = count == rows and times > 1 and rank != 0
+        numbers_the_rows = 2 * count > rows and times > 2 and rank != 0
         if count > (rank is None) and not numbers_the_rows:
             is_readable = not is_numeric(column) and not terms.CODE.occur_in(column.name)
             merits[column] = (rank is not None, count * shared_times, -(rank or 0), is_readable)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stve.data.intervals import run_starts
 from stve.data.reading import vocabulary
 from stve.data.reading.declarations import Declared, declared, with_unwritten
 from stve.data.reading.key_columns import (
@@ -16,11 +17,12 @@ from stve.data.reading.key_columns import (
 )
 from stve.data.reading.numerals import is_number, is_numeric
 from stve.data.reading.options import ReadOptions
+from stve.data.reading.picks import LOAD, REGRESSOR, TEMPERATURE, Pick
 from stve.data.reading.reshaping import lengthen
 from stve.data.reading.table import Column, NothingToRead, Table, listed, quoted, used_codes
 from stve.data.reading.time_columns import TimeColumns, find_time_columns
 from stve.data.reading.timeline import Timeline, read_timeline
-from stve.data.reading.value_columns import LOAD, REGRESSOR, TEMPERATURE, Pick, pick_values
+from stve.data.reading.value_columns import pick_values
 from stve.errors import InputError
 
 
@@ -92,7 +94,8 @@ def _topic(table: Table, facts: Declared) -> str | None:
 
 
 def _distinct_times(timeline: Timeline, rows: np.ndarray) -> int:
-    return len(np.unique(timeline.wall[used_codes(timeline.moment, len(timeline.day), rows)]))
+    used = timeline.valid if rows.all() else used_codes(timeline.moment, len(timeline.day), rows)
+    return int(run_starts(np.sort(timeline.wall[used])).sum())
 
 
 def _check_untimed(table: Table, times: TimeColumns, rows: np.ndarray, values: list[Column]) -> None:
@@ -111,13 +114,14 @@ def _check_untimed(table: Table, times: TimeColumns, rows: np.ndarray, values: l
         texts = [column.text(row) for column in times.used]
         if all(text[:1].isdigit() for text in texts) and sum(map(str.isdigit, "".join(texts))) >= 5:
             raise InputError(
-                f"{table.place(row)}: {quoted(' '.join(texts))} is not a valid date or time; correct it, or see "
-                "--day-first and --month-first"
+                f"{table.place(row)}: {quoted(' '.join(texts))} is not a valid date or time; "
+                "correct it, or see --day-first and --month-first"
             )
     if len(valued):
         example = quoted(" ".join(column.text(valued[0]) for column in times.used))
         table.notes.append(
-            f"Skipped {len(valued)} row(s) with a number but no time, such as {example} ({table.place(valued[0])})."
+            f"Skipped {len(valued)} row(s) with a number but no time, "
+            f"such as {example} ({table.place(valued[0])})."
         )
 
 

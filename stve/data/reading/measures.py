@@ -12,7 +12,8 @@ from stve.data.reading.key_columns import zone_names
 from stve.data.reading.layout import Layout
 from stve.data.reading.numerals import decimal_mark, to_numbers, unreadable_note
 from stve.data.reading.options import ReadOptions
-from stve.data.reading.table import Column, code_type
+from stve.data.reading.picks import LOAD, REGRESSOR, TEMPERATURE, Pick
+from stve.data.reading.table import Column, code_type, quoted
 from stve.data.reading.units import (
     in_megawatts,
     load_unit,
@@ -20,7 +21,6 @@ from stve.data.reading.units import (
     temperature_unit,
     to_celsius,
 )
-from stve.data.reading.value_columns import LOAD, REGRESSOR, TEMPERATURE, Pick
 from stve.errors import InputError
 
 
@@ -51,11 +51,15 @@ def read_measures(layout: Layout, options: ReadOptions) -> list[Measure]:
 
     measures = []
     for (pick, _), value in zip(layout.picks, values, strict=True):
-        value, unit, remark = _standardised(layout, pick, value, options, recognised)
+        unit = None
+        if pick.quantity == LOAD:
+            value, unit = _standard_load(layout, pick, value, options.unit)
+        elif _is_weather(pick):
+            value = _celsius(layout, pick, value, options.temperature_unit, recognised)
         measures.append(
             Measure(pick.quantity, pick.column.name, _names(layout, pick, names), series, value, unit)
         )
-        remarks.insert(0, remark)
+
     layout.table.notes += list(dict.fromkeys(filter(None, remarks)))[:10]
     return measures
 
@@ -121,36 +125,38 @@ def _names(layout: Layout, pick: Pick, names: list[str]) -> list[str]:
     return [f"{name} {pick.name}" for name in names] if several and pick.name else names
 
 
-def _standardised(
-    layout: Layout, pick: Pick, value: np.ndarray, options: ReadOptions, recognised: Callable[[], str]
-) -> tuple[np.ndarray, str | None, str | None]:
-    """The values in MW, MWh or °C, which of the first two, and a remark."""
-    if pick.quantity == REGRESSOR:
-        return value, None, None
-    header, labels = pick.column.name, _unit_labels(layout, value)
-    if pick.quantity == LOAD:
-        unit = (
-            options.unit
-            or _only({load_unit(label) for label in labels}, layout)
-            or load_unit(header)
-            or layout.facts.load_unit
-        )
-        if unit is None:
-            return value, None, None
-        factor, is_energy = in_megawatts(unit), unit.endswith("h")
-        remark = (
-            f"Load is in {unit}, {'the energy of' if is_energy else 'the mean power over'} each interval."
-        )
-        return value if factor == 1 else value * factor, "MWh" if is_energy else "MW", remark
-    unit = options.temperature_unit or _only({temperature_unit(label) for label in labels}, layout)
-    unit = unit or (None if pick.guessed else temperature_unit(header)) or layout.facts.temperature_unit
-    remark = f"Temperature is in {_degrees(unit)}." if unit else None
+def _standard_load(
+    layout: Layout, pick: Pick, value: np.ndarray, given: str | None
+) -> tuple[np.ndarray, str | None]:
+    """The values in MW or MWh and which of the two; or as they are, if nothing names a unit."""
+    unit = given or _only({load_unit(label) for label in _unit_labels(layout, value)}, layout)
+    unit = unit or load_unit(pick.column.name) or layout.facts.load_unit
+    if unit is None:
+        return value, None
+    factor, is_energy = in_megawatts(unit), unit.endswith("h")
+    layout.table.notes.append(
+        f"Load is in {unit}, the {'energy of' if is_energy else 'mean power over'} each interval."
+    )
+    return value if factor == 1 else value * factor, "MWh" if is_energy else "MW"
+
+
+def _celsius(
+    layout: Layout, pick: Pick, value: np.ndarray, given: str | None, recognised: Callable[[], str]
+) -> np.ndarray:
+    header, notes = pick.column.name, layout.table.notes
+    unit = given or _only({temperature_unit(label) for label in _unit_labels(layout, value)}, layout)
+    unit = unit or temperature_unit(header, in_prose=pick.guessed) or layout.facts.temperature_unit
     if unit is None:
         unit = recognised()
-        remark = (
-            f"Temperature has no unit; its range is that of {_degrees(unit)} (--temperature-unit sets it)."
+        notes.append(
+            f"Temperature has no unit; its range is that of {_degrees(unit)} (see --temperature-unit)."
         )
-    return to_celsius(value, unit), None, remark
+    else:
+        notes.append(f"Temperature is in {_degrees(unit)}.")
+    celsius = to_celsius(value, unit)
+    if impossible := np.count_nonzero(np.isnan(celsius)) - np.count_nonzero(np.isnan(value)):
+        notes.append(f"Took {impossible} impossible value(s) of {quoted(header)} as missing.")
+    return celsius
 
 
 def _degrees(unit: str) -> str:

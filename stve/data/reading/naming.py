@@ -7,8 +7,8 @@ import numpy as np
 
 from stve.data.local_days import DAY
 from stve.data.reading.batch import Batch
+from stve.data.reading.picks import LOAD, REGRESSOR
 from stve.data.reading.table import Origin, listed
-from stve.data.reading.value_columns import LOAD, REGRESSOR
 from stve.errors import InputError
 
 DEFAULT_ZONE, DEFAULT_STATION = "system", "station"

@@ -69,7 +69,7 @@ def _proven_mark(texts: list[str]) -> str | None:
 def to_numbers(column: Column, mark: str) -> np.ndarray:
     """The column's values, NaN where there is none."""
     if column.is_typed:
-        column.cells = pa.chunked_array([column.cells.combine_chunks()])  # the same cells, held once
+        column.consolidate()
         return column.cells.cast(pa.float64(), safe=False).to_numpy()
     if pa.types.is_dictionary(column.cells.type):
         codes, labels = column.encoded

@@ -1,23 +1,19 @@
 """Places a table's readings in time."""
 
 import numpy as np
-import pandas as pd
 
 from stve.data.days import to_date
-from stve.data.intervals import Rows, map_series
 from stve.data.local_days import DAY, HOUR, utc_offsets
 from stve.data.reading import limits
 from stve.data.reading.batch import Batch
-from stve.data.reading.clocks import Clocks, Probe, settle_clocks
-from stve.data.reading.instants import Converter, interval_seconds
+from stve.data.reading.clocks import Probe, settle_clocks
 from stve.data.reading.layout import Layout
 from stve.data.reading.measures import Measure
 from stve.data.reading.numerals import is_numeric, to_numbers
 from stve.data.reading.options import ReadOptions
-from stve.data.reading.stamps import NONE
+from stve.data.reading.picks import LOAD
+from stve.data.reading.placing_intervals import IntervalPlacer
 from stve.data.reading.table import NothingToRead, code_type
-from stve.data.reading.value_columns import LOAD
-from stve.data.reading.zone_search import zone_with_offsets
 from stve.errors import InputError
 
 
@@ -28,7 +24,8 @@ def place_in_time(layout: Layout, measures: list[Measure], options: ReadOptions)
         raise NothingToRead(f"{table.label} has no row with both a time and a usable value")
     _check_span(layout)
     ranks = np.array([origin.rank for origin in table.origins], dtype=code_type(table.origins[-1].rank))
-    rank = np.repeat(ranks, np.diff([*table.first_rows, len(table)]))
+    lengths = np.diff([*table.first_rows, len(table)])
+    rank = np.repeat(ranks, lengths) if len(ranks) > 1 else np.broadcast_to(ranks[0], len(table))
     unitless = any(measure.quantity == LOAD and measure.unit is None for measure in measures)
     probe = _probe(layout, measures[0], rank) if timeline.within_days else None
     if probe is None or probe.step >= 23 * HOUR:
@@ -39,8 +36,8 @@ def place_in_time(layout: Layout, measures: list[Measure], options: ReadOptions)
     table.notes.append(f"Readings are mostly {probe.step / 60:g} minutes apart.")
     table.notes += ["Load has no unit; it was taken as MW (--unit sets it)."] * unitless
     clocks = settle_clocks(timeline, probe, options, layout.facts.timezone, table.notes)
-    converter = Converter(timeline, clocks)
-    return [_within_days(layout, measure, rank, clocks, converter, probe.step) for measure in measures]
+    placer = IntervalPlacer(layout, rank, clocks, probe.step)
+    return [placer.batch(measure) for measure in measures]
 
 
 def _check_span(layout: Layout) -> None:
@@ -103,63 +100,3 @@ def _local_dates(layout: Layout, calendar: str | None) -> np.ndarray:
     if calendar is None:
         raise InputError(f"{label}: the days begin at a time in UTC that is not midnight; give --timezone")
     return ((timeline.wall + utc_offsets(timeline.wall, calendar)) // DAY).astype(np.int32)
-
-
-def _within_days(
-    layout: Layout, measure: Measure, rank: np.ndarray, clocks: Clocks, converter: Converter, step: int
-) -> Batch:
-    timeline = layout.timeline
-    if (
-        timeline.period
-        and (beyond := converter.overruns(timeline.moment) & (np.abs(measure.value) > 0)).any()
-    ):
-        place = layout.table.place(int(beyond.argmax()))
-        raise InputError(f"{place}: the day has more periods than its hours allow; give the right --timezone")
-
-    def place_block(rows: Rows) -> list[np.ndarray]:
-        arrays = [measure.series[rows], rank[rows], measure.value[rows], timeline.moment[rows]]
-        series, ranks, value, moment = _where(np.isfinite(arrays[2]), arrays)
-        # Each file's rows are a series of their own here: they may overlap, or differ in resolution.
-        strand = (
-            series
-            if len(layout.table.origins) == 1
-            else pd.factorize(ranks.astype(np.int64) << 32 | series)[0]
-        )
-        start, exists = converter.instants(moment, strand, value)
-        series, ranks, value, start, strand = _where(exists, [series, ranks, value, start, strand])
-        seconds = (
-            np.full(len(start), step)
-            if timeline.period
-            else interval_seconds(strand, start, clocks.ending, step)
-        )
-        power = value * (HOUR / seconds) if measure.unit == "MWh" else value
-        return [series, ranks, power, start - seconds if clocks.ending else start, seconds.astype(np.int32)]
-
-    arrays = [np.concatenate(blocks) for blocks in zip(*map_series(place_block, measure.series), strict=True)]
-    calendars = [clocks.calendar] * len(measure.names)
-    if clocks.calendar is None and clocks.stamps is None and timeline.offset is not None:
-        calendars = _calendars_from_offsets(layout, measure, timeline.offset)
-    return Batch(measure.quantity, measure.header, None, measure.names, calendars, *arrays)
-
-
-def _where(keep: np.ndarray, arrays: list[np.ndarray]) -> list[np.ndarray]:
-    return arrays if keep.all() else [array[keep] for array in arrays]
-
-
-def _calendars_from_offsets(layout: Layout, measure: Measure, offsets: np.ndarray) -> list[str | None]:
-    """Each series' own time zone; those that show the same offsets share one."""
-    timeline = layout.timeline
-    known = timeline.valid & (offsets != NONE)
-    series, moment = _where(known[timeline.moment], [measure.series, timeline.moment])
-    seen = np.zeros((len(measure.names), len(kinds := np.unique(offsets))), dtype=bool)
-    seen[series, np.searchsorted(kinds, offsets).astype(np.int16)[moment]] = True
-    calendars: list[str | None] = [None] * len(measure.names)
-    for pattern in np.unique(seen[seen.any(axis=1)], axis=0):
-        codes = np.flatnonzero((seen == pattern).all(axis=1))
-        own = moment[series == codes[0]]
-        zone = zone_with_offsets((timeline.wall - offsets)[own], offsets[own])
-        if zone is None:
-            raise InputError(f"{layout.table.label}: the offsets from UTC fit no time zone; give --timezone")
-        for code in codes:
-            calendars[code] = zone
-    return calendars

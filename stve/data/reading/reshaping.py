@@ -1,5 +1,6 @@
-"""Brings tables into one long shape: like tables stacked, and a column per hour or per day turned into rows."""
+"""One long shape for all tables: like ones stacked, and a column per hour or per day turned into rows."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import accumulate
@@ -9,11 +10,10 @@ import pyarrow as pa
 
 from stve.data.reading import vocabulary
 from stve.data.reading.declarations import declared
-from stve.data.reading.spellings import is_date, is_time_of_day, period_number, split_stamp
+from stve.data.reading.spellings import PERIODS_IN_A_DAY, is_date, is_time_of_day, period_number, split_stamp
 from stve.data.reading.table import Column, Table
 
 SPREAD_VALUE = "value"
-_PERIODS_IN_A_DAY = {count + extra for count in (24, 48, 96, 144, 288) for extra in range(count // 24 + 2)}
 
 
 def stack_alike(tables: Iterable[Table]) -> list[Table]:
@@ -49,7 +49,7 @@ def lengthen(table: Table) -> Table:
     """One row per cell of the columns that stand for hours or days; other tables come back as they are."""
     name, spread = _spread_columns(table)
     if not spread:
-        return table
+        return _with_section_dates(table)
     count, lines = len(spread), len(table)
     line, position = np.repeat(np.arange(lines), count), np.tile(np.arange(count, dtype=np.int32), lines)
     # What else is in a row of hours, such as the day's total or peak, must not compete with them.
@@ -70,15 +70,30 @@ def lengthen(table: Table) -> Table:
     )
 
 
+def _with_section_dates(table: Table) -> Table:
+    """Where each day's date has a row of its own over its times, give the dates a column."""
+    column = next((column for column in table.columns[:3] if is_date(column.text(0))), None)
+    if column is None or len(table) < 2 or not is_time_of_day(column.text(1)):
+        return table
+    codes, labels = column.encoded
+    dates = Column.from_codes("date", codes, [text if is_date(text) else "" for text in labels])
+    times = Column.from_codes(column.name, codes, ["" if is_date(text) else text for text in labels])
+    return replace(table, columns=[dates, *(times if other is column else other for other in table.columns)])
+
+
 def _spread_columns(table: Table) -> tuple[str, list[Column]]:
     dates = [column for column in table.columns if is_date(column.name)]
     if len(dates) > 4:
         return "date", dates
     times = [column for column in table.columns if is_time_of_day(column.name)]
+    run_together = [
+        column for column in table.columns if re.fullmatch(r"([01]\d|2[0-4])[0-5][05]", column.name)
+    ]
+    times = times or run_together * (len(run_together) in PERIODS_IN_A_DAY)
     periods = [column for column in table.columns if period_number(column.name) is not None]
     if len(times) >= 8:
         return "time", times
-    if len(periods) not in _PERIODS_IN_A_DAY or max(
+    if len(periods) not in PERIODS_IN_A_DAY or max(
         period_number(column.name) or 0 for column in periods
     ) > len(periods):
         return "", []

@@ -11,11 +11,13 @@ _MONTH_NAMES = (
     "jul juil lug", "aug aou ago", "sep set", "oct okt out ott", "nov", "dec dez dic",
 )  # fmt: skip
 _MONTHS = {stem: number for number, stems in enumerate(_MONTH_NAMES, 1) for stem in stems.split()}
+# With up to an hour's worth more, for the long day.
+PERIODS_IN_A_DAY = {count + extra for count in (24, 48, 96, 144, 288) for extra in range(count // 24 + 2)}
 OFFSET_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
-    "eet": 2, "eest": 3, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6,
-    "pst": -8, "pdt": -7, "brt": -3, "jst": 9, "kst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10,
-    "aedt": 11, "nzst": 12, "nzdt": 13,
+    "eet": 2, "eest": 3, "ast": -4, "adt": -3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7,
+    "mdt": -6, "pst": -8, "pdt": -7, "brt": -3, "jst": 9, "kst": 9, "awst": 8, "acst": 9.5, "acdt": 10.5,
+    "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13,
 }  # fmt: skip
 
 _CLOCK_START = re.compile(r"(?<![\d+])\d{1,2}[:h]\d\d")
@@ -23,6 +25,7 @@ _YEAR_FIRST = re.compile(r"((?:19|20)\d\d)(-?)(\d\d)\2(\d\d)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d):?(\d\d)?(\d\d)?(Z|[+-]\d\d:?\d\d)?")
 _DATE_AND_HOUR = re.compile(r"(\w+[-/.]\w+[-/.]\d+)[T\s,_]+(?:HE? ?)?(\d\d?(?:\d\d)?(?!\d).*)", re.IGNORECASE)
 _LETTERED_HOUR = re.compile(r"(?<=\d)[ABab]:")  # `2A:00` and `2B:00`, the hour that comes twice
+_BARE_HOUR = re.compile(r"\d\d?(?: ?[ap]\.?m\.?)?", re.IGNORECASE)
 _RANGE = re.compile(r"\s+(?:[-–—~]|to|bis)\s+|[–~〜]|/(?=\d{4}-)")
 _TIME = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\b\.?)?\s*\(?([a-z]*)\)?\s*"
@@ -47,6 +50,8 @@ def split_stamp(text: str) -> tuple[str, str, bool]:
     text, *end = _RANGE.split(_LETTERED_HOUR.sub(":", text), maxsplit=1)
     if end and ":" not in text and _CLOCK_START.match(end[0]):  # `01/02/2024 - 13:00`
         text, end = f"{text} {end[0]}", []
+    if _BARE_HOUR.fullmatch(text) and (end or not text.isdigit()):  # `00 - 01`, `1 PM`
+        return "", text, bool(end)
     if compact := _COMPACT.fullmatch(text):
         day, hour, minute, second, offset = compact.groups()
         return day, f"{hour}:{minute or '00'}:{second or '00'}{offset or ''}", bool(end)
@@ -57,19 +62,24 @@ def split_stamp(text: str) -> tuple[str, str, bool]:
     return text, "", bool(end)
 
 
-def split_stamps(texts: list[str]) -> list[tuple[str, str, bool]]:
-    """`split_stamp` for many texts, most of which join a date and a time that were both seen before."""
-    dates, times, found = set(), set(), []
+def split_stamps(texts: list[str]) -> tuple[list[str], list[str], bool]:
+    """The dates and times of many stamps, and whether any was a range.
+
+    Most stamps join a date and a time that were both seen before, and need no closer look.
+    """
+    dates, times, is_range = [], [], False
+    seen_dates, seen_times = set(), set()
     for text in texts:
         day, _, time = text.partition("T" if text[10:11] == "T" else " ")
-        if day in dates and time in times:
-            found.append((day, time, False))
-            continue
-        found.append(split_stamp(text))
-        if found[-1] == (day, time, False) and time:
-            dates.add(day)
-            times.add(time)
-    return found
+        if day not in seen_dates or time not in seen_times:
+            found = split_stamp(text)
+            if time and found == (day, time, False):
+                seen_dates.add(day)
+                seen_times.add(time)
+            day, time, is_range = found[0], found[1], is_range or found[2]
+        dates.append(day)
+        times.append(time)
+    return dates, times, is_range
 
 
 def _around_clock(before: str, rest: str) -> tuple[str, str]:
@@ -139,6 +149,6 @@ def whole_number(text: str) -> int | None:
 
 def period_number(text: str) -> int | None:
     """The number in `7`, `h7`, `HE 07`, `Hour 7`, `07h`, or in `02X`, `2*` and `2B` for a repeated hour."""
-    prefix = r"(?:h|he|hr|hh|hour|hour[ _]?ending|hora|ora|heure|stunde|p|sp|period|q|qh)?"
-    match = re.fullmatch(rf"{prefix}[ _-]?([0-9]{{1,3}}) ?(?:[abhx*]|dst|\(?[kmg]wh?\)?)?", text.lower())
+    prefix = r"(?:[a-z]+[ _])?(?:h[erh]?|hour(?:[ _]?ending)?|h?ora|heure|stunde|[st]?p|period|qh?|interval)|"
+    match = re.fullmatch(rf"(?:{prefix})[ _-]?([0-9]{{1,3}}) ?(?:[abhx*]|dst|\(?[kmg]wh?\)?)?", text.lower())
     return int(match[1]) if match else number if (number := whole_number(text)) and number < 1000 else None

@@ -42,19 +42,19 @@ def read_stamps(table: Table, column: Column, order: DayOrder) -> Stamps:
     labels = column.labels
     if all(count_since_epoch(text) is not None for text in column.sample[:3]):
         return _from_counts(labels)
-    dates, times, ranges = zip(*split_stamps(labels), strict=True)
+    dates, times, is_range = split_stamps(labels)
     fields = {text: parse_date(text) for text in dict.fromkeys(dates)}
     day_first = _is_day_first(table, column, fields, order)
     days = {text: _day_number(found, day_first) for text, found in fields.items()}
     day = np.array([days[text] for text in dates], dtype=np.int32)
     if not any(times):
-        return Stamps(day, None, None, any(ranges))
+        return Stamps(day, None, None, is_range)
     second, offset, dashed = read_times(times)
     day[second == NONE] = NONE
-    return Stamps(day, second, offset, any(ranges) or dashed)
+    return Stamps(day, second, offset, is_range or dashed)
 
 
-def read_times(texts: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray | None, bool]:
+def read_times(texts: list[str]) -> tuple[np.ndarray, np.ndarray | None, bool]:
     """Seconds after midnight, offsets if any, and whether the texts were ranges such as `00:00-00:15`."""
     position = {text: index for index, text in enumerate(dict.fromkeys(texts))}
     times = [parse_time(text or "0") for text in position]
@@ -122,8 +122,8 @@ def _is_day_first(
             np.argmax(np.array([label.startswith(example) for label in column.labels])[column.encoded[0]])
         )
         raise InputError(
-            f"{table.place(row)}: {quoted(example)} is ambiguous, and no date in the file shows whether the day "
-            "or the month comes first; give --day-first or --month-first"
+            f"{table.place(row)}: {quoted(example)} is ambiguous, and no date in the file shows whether "
+            "the day or the month comes first; give --day-first or --month-first"
         )
     first, other = ("day", "month") if day_first else ("month", "day")
     table.notes.append(

@@ -34,7 +34,10 @@ def code_type(count: int) -> type[np.signedinteger]:
 def used_codes(codes: np.ndarray, count: int, rows: np.ndarray | None = None) -> np.ndarray:
     """Which of `count` codes occur, in the rows that a mask keeps."""
     used = np.zeros(count, dtype=bool)
-    used[codes if rows is None or rows.all() else codes[rows]] = True
+    codes = codes if rows is None or rows.all() else codes[rows]
+    used[codes[::101]] = True  # in a long table this usually finds them all
+    if not used.all():
+        used[codes] = True
     return used
 
 
@@ -62,13 +65,17 @@ class Column:
     def is_typed(self) -> bool:
         return pa.types.is_floating(self.cells.type) or pa.types.is_integer(self.cells.type)
 
+    def consolidate(self) -> None:
+        """Hold numbers or codes in one piece, which numpy can use without a copy."""
+        if self.cells.num_chunks > 1 and not pa.types.is_string(self.cells.type):
+            self.cells = pa.chunked_array([self.cells.combine_chunks()])
+
     @cached_property
     def encoded(self) -> tuple[np.ndarray, list[str]]:
         """Each row's code, and the trimmed text of each code. Work on text is done once per code."""
+        self.consolidate()
         cells = self.cells if pa.types.is_dictionary(self.cells.type) else self.cells.dictionary_encode()
-        joined = cells.combine_chunks()
-        if pa.types.is_dictionary(self.cells.type):
-            self.cells = pa.chunked_array([joined])  # the same cells, held once
+        joined = cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks()
         labels = pc.utf8_trim_whitespace(joined.dictionary.cast(pa.string())).fill_null("").to_pylist()
         if not joined.null_count:
             return joined.indices.to_numpy(), labels

@@ -7,6 +7,7 @@ from stve.data.reading import vocabulary as terms
 from stve.data.reading.declarations import clock_in
 from stve.data.reading.spellings import (
     OFFSET_HOURS,
+    PERIODS_IN_A_DAY,
     is_date,
     is_time_of_day,
     parse_time,
@@ -55,9 +56,9 @@ def find_time_columns(table: Table, wanted: str | None) -> TimeColumns:
         return TimeColumns(stamp, [], None, [], _local_twin(stamp, usable), zone, [stamp, *every])
     clocks = [column for column in clocks if _may_be_the_time(column, table)]
     time = min(clocks, key=lambda column: (is_ending(column), _is_universal(column)), default=None)
-    counters = [] if time else _coarse_then_fine(periods)
+    counters = [] if time else _coarse_then_fine(periods) or _unnamed_counters(table, stamp)
     return TimeColumns(
-        stamp, [] if stamp else parts, time, counters, None, zone, [*filter(None, [stamp]), *every]
+        stamp, [] if stamp else parts, time, counters, None, zone, [*filter(None, [stamp]), *counters, *every]
     )
 
 
@@ -88,13 +89,11 @@ def _is_dated(column: Column) -> bool:
 
 def _is_unpunctuated_time(column: Column) -> bool:
     """`0`, `30`, `100`, `2330`; or `00.30` and `00h30`."""
-    if not (terms.TIME.make_up(column.name) and _mostly(column, lambda text: parse_time(text.zfill(4)))):
+    if not terms.TIME.make_up(column.name) or terms.DAY.make_up(column.name):
         return False
-    return any(
-        text.zfill(4)[:2] > "03" or "." in text or "h" in text[1:-1]
-        for text in column.sample
-        if text[0].isdigit()
-    )
+    times = [time.second for text in column.sample if (time := parse_time(text.zfill(4)))]
+    # Period numbers, read as hours and minutes, would all come before three in the morning.
+    return 3 * len(times) > 2 * len(column.sample) and 2 * sum(time > 3 * 3600 for time in times) > len(times)
 
 
 def _is_period(column: Column) -> bool:
@@ -136,6 +135,18 @@ def _coarse_then_fine(periods: list[Column]) -> list[Column]:
     if hours and finer:
         return [hours[0], finer[0]]
     return sorted(set(periods) - set(minutes), key=lambda column: (-top[column], column.name))[:1]
+
+
+def _unnamed_counters(table: Table, stamp: Column | None) -> list[Column]:
+    """A column that runs 1 to 24, or 1 to 48, under each date, and is not said to number zones."""
+    if stamp is None or len(table) < 12 * len(stamp.labels):
+        return []
+    for column in table.columns[:10]:
+        if not terms.is_key(column.name) and all(map(str.isdigit, column.sample)):
+            numbers = {int(text) for text in column.labels if text.isdecimal()}
+            if len(numbers) in PERIODS_IN_A_DAY and min(numbers) <= 1 and max(numbers) <= len(numbers):
+                return [column]
+    return []
 
 
 def _has_offsets(column: Column) -> bool:

@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from stve.data.reading import limits
-from stve.data.reading.header import HEAD_ROWS, collect_columns, find_head
+from stve.data.reading.body import collect_columns
+from stve.data.reading.header import HEAD_ROWS, find_head
 from stve.data.reading.table import Column, NothingToRead, Origin, Table, listed, quoted
 from stve.data.reading.unpacking import Source
 from stve.errors import InputError
@@ -63,8 +64,11 @@ def _sheet(cells: list[list[Any]], origin: Origin) -> Table | NothingToRead:
     if head is None:
         return NothingToRead(f"{origin.label}: no row has a date and a number among the first {HEAD_ROWS}")
     origin = origin._replace(first_line=head.first_data + 1)
-    columns = collect_columns(head, chain(top[head.first_data :], rows), origin.label, origin.first_line)
-    return Table(columns, [origin], preamble=head.preamble, has_header=head.has_header)
+    notes: list[str] = []
+    columns = collect_columns(
+        head, chain(top[head.first_data :], rows), origin.label, origin.first_line, notes
+    )
+    return Table(columns, [origin], preamble=head.preamble, has_header=head.has_header, notes=notes)
 
 
 def _as_text(cell: Any) -> str:

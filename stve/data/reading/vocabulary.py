@@ -37,8 +37,9 @@ LOAD = Terms("""
     *実績* *需要* *负荷* *수요* потреблени* нагрузка
 """)
 NOT_LOAD = Terms("""
-    *forecast* fcst fc df predict* expected estimate ahead da dam \\d?da mtlf stlf lf scheduled planned p10 p90
-    *prognos* prognoz* prevision* previs[ta]* programad[ao] *ennuste* *予測* *予想* *预测* прогноз*
+    *forecast* fcst fc df predict* expected estimate ahead da dam \\d?da mtlf stlf lf scheduled planned
+    p10 p90 *prognos* prognoz* prevision* previs[ta]* programad[ao]
+    *ennuste* *予測* *予想* *预测* прогноз*
     *price* prices? *preis* prix precio prezzo preco rrp lmp lbmp mcp cost tariff eur usd gbp
     *generat* gen ng produ[ck]t* *erzeugung* generacion geracao supply wind* solar pv hydro* nuclear coal gas
     capacity flows? interchange ti imports? exports? transfer loss losses reserves? frequency co_2 voltage
@@ -50,13 +51,14 @@ VARIANT = Terms("""
     previous last_(?:week|year|day) lag* yesterday
 """)
 TEMPERATURE = Terms("""
-    temp temperat* *temperatur* temps_c tmp tavg tave tmean tmed tmoy tmin tmax t_?2_?m dry_?bulb tt_tu tt_10
+    (?:min|max|mean|avg|air)?temp(?:min|max|avg)? temperat*
+    *temperatur* temps_c tmp tavg tave tmean tmed tmoy tmin tmax t_?2_?m dry_?bulb tt_tu tt_10
     tmk txk tnk *lampotila* *気温* *气温* *기온* температура
 """)
 # These name a temperature only in a table of weather stations.
 SHORT_TEMPERATURE = Terms("t tg tm tn tx tmpf tmpc ta")
-MINIMUM = Terms("min minim* tmin tnk tn low lowest *最低*")
-MAXIMUM = Terms("max maxim* tmax txk tx high highest *最高*")
+MINIMUM = Terms("min minim* tempmin mintemp tmin tnk tn low lowest *最低*")
+MAXIMUM = Terms("max maxim* tempmax maxtemp tmax txk tx high highest *最高*")
 OTHER_WEATHER = Terms("""
     dew* dwpt dwpf apparent feels* feelslike soil wet_?bulb water sea ground humid* rh rhum relh rf_tu pres
     pressure precip* prcp rain* snow* cloud* wdir wspd wpgt awnd tsun sunshine radiation irradiance visibility
@@ -65,7 +67,7 @@ OTHER_WEATHER = Terms("""
 BOOKKEEPING = Terms("""
     id ptid index unnamed row latitude longitude lat lon lng elevation altitude flag flags quality qn status
     attributes source version revision verified count holiday weekday weekend dow week quarter season dst
-    resolution offset hours year month day hour minute pos group eor
+    resolution offset hours year month day hour minute pos group eor number
 """)
 # Marks a column that describes the readings, whatever else its name holds: `LOAD_TYPE`, `Resolution code`.
 DESCRIPTION = Terms("type flag status quality attributes resolution_code time_?zone")
@@ -74,10 +76,12 @@ VALUE = Terms("values? valor valeur wert waarde quantity amount reading energy p
 SUMMARY = Terms("total sum summe mean average avg")
 FILLER = Terms("""
     actuals? total totale? integrated metered measured realtime real time rt gross net hourly daily mean avg
-    average system electric* elec power energy value val of in the de der air outdoor outside ambient \\d+ 2m m
-    initial outturn grid original calculated resolutions? rzeczywiste istwert observed
-    berechnete auflosung* originalauflosung* gesamt realisiert* brute electricite energia* entsoe transparency
-    [kmg]?wh? h deg degrees? [cfk] deg[cfk] celsius fahrenheit kelvin dry bulb tt tu t
+    average system electric* elec power energy value val of in the de der air
+    outdoor outside ambient \\d+ 2m m
+    initial outturn grid original calculated resolutions? rzeczywiste miktar* istwert observed
+    berechnete auflosung* originalauflosung* gesamt realisiert* brute electricite energia*
+    entsoe transparency [kmg]?wh? h deg degrees? [cfk] deg[cfk] celsius fahrenheit kelvin
+    dry bulb tt tu t
 """)
 
 STATION = Terms("stations? stn wmo icao usaf estacion poste")

@@ -9,10 +9,23 @@ from stve.data.local_days import DAY, HOUR, Clock, day_hours, offset_name, utc_o
 
 # One for each set of rules in wide use; of two that fit equally well, the earlier is named.
 COMMON_ZONES = (
-    "Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "America/Chicago", "America/Denver",
-    "America/Los_Angeles", "America/Halifax", "America/Anchorage", "Australia/Sydney", "Australia/Adelaide",
-    "Pacific/Auckland", "America/Sao_Paulo", "America/Santiago", "America/Mexico_City", "Asia/Jerusalem",
-)  # fmt: skip
+    "Europe/Berlin",
+    "Europe/London",
+    "Europe/Helsinki",
+    "America/New_York",
+    "America/Chicago",
+    "America/Denver",
+    "America/Los_Angeles",
+    "America/Halifax",
+    "America/Anchorage",
+    "Australia/Sydney",
+    "Australia/Adelaide",
+    "Pacific/Auckland",
+    "America/Sao_Paulo",
+    "America/Santiago",
+    "America/Mexico_City",
+    "Asia/Jerusalem",
+)
 
 
 def zone_with_offsets(instants: np.ndarray, offsets: np.ndarray) -> str | None:

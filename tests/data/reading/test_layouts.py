@@ -15,7 +15,7 @@ def by_date(rows):
     }
 
 
-@pytest.mark.parametrize("label", ["h{}", "HE{:02}", "Hour {}", "{}", "{:02}:00"])
+@pytest.mark.parametrize("label", ["h{}", "HE{:02}", "Hour {}", "load_h{}", "{}", "{:02}00", "{:02}:00"])
 def test_a_column_per_hour(read, label):
     header = ",".join(["date", "zone", *map(label.format, range(1, 25)), "Total"])
     lines = [
@@ -69,9 +69,16 @@ def test_hours_and_minutes_run_together(read):
 
 @pytest.mark.parametrize(
     ("header", "options", "scale"),
-    [("load", {}, 1), ("Load (kW)", {}, 1e-3), ("load_gw", {}, 1e3), ("Usage [kWh]", {}, 4e-3), ("MWh", {}, 4),
-     ("Load (MWh/h)", {}, 1), ("Load (MW)", {"unit": "MWh"}, 4)],
-)  # fmt: skip
+    [
+        ("load", {}, 1),
+        ("Load (kW)", {}, 1e-3),
+        ("load_gw", {}, 1e3),
+        ("Usage [kWh]", {}, 4e-3),
+        ("MWh", {}, 4),
+        ("Load (MWh/h)", {}, 1),
+        ("Load (MW)", {"unit": "MWh"}, 4),
+    ],
+)
 def test_power_is_integrated_and_energy_is_summed(read, header, options, scale):
     rows = readings("2024-01-15", minutes=15)
     assert_load(
@@ -114,16 +121,39 @@ def test_where_keeps_one_zone_and_zone_names_it(read):
 @pytest.mark.parametrize(
     ("lines", "message", "option", "expected"),
     [
-        (["date,load", "01/02/2024,5", "01/03/2024,6"], "line 2: '01/02/2024' .* --day-first", {"day_first": True},
-         {"2024-02-01": 5, "2024-03-01": 6}),
+        (
+            ["date,load", "01/02/2024,5", "01/03/2024,6"],
+            "line 2: '01/02/2024' .* --day-first",
+            {"day_first": True},
+            {"2024-02-01": 5, "2024-03-01": 6},
+        ),
         (["date;load", "2024-01-15;1.234"], "'1.234' .* --decimal", {"decimal": ","}, {"2024-01-15": 1234}),
-        (["date,ND,TSD", "2024-01-15,5,6"], "'ND', 'TSD'; choose with --column", {"column": "tsd"}, {"2024-01-15": 6}),
-        (["date,zone,a,b", "2024-01-15,X,5,6"], "'a', 'b'; choose with --column", {"column": "a"}, {"2024-01-15": 5}),
-        (["date,load forecast,price", "2024-01-15,5,6"], "forecasts and prices", {"column": "load forecast"},
-         {"2024-01-15": 5}),
-        (["date,type,value", "2024-01-15,forecast,5"], "--where", {"where": "type=forecast"}, {"2024-01-15": 5}),
+        (
+            ["date,ND,TSD", "2024-01-15,5,6"],
+            "'ND', 'TSD'; choose with --column",
+            {"column": "tsd"},
+            {"2024-01-15": 6},
+        ),
+        (
+            ["date,zone,a,b", "2024-01-15,X,5,6"],
+            "'a', 'b'; choose with --column",
+            {"column": "a"},
+            {"2024-01-15": 5},
+        ),
+        (
+            ["date,load forecast,price", "2024-01-15,5,6"],
+            "forecasts and prices",
+            {"column": "load forecast"},
+            {"2024-01-15": 5},
+        ),
+        (
+            ["date,type,value", "2024-01-15,forecast,5"],
+            "--where",
+            {"where": "type=forecast"},
+            {"2024-01-15": 5},
+        ),
     ],
-)  # fmt: skip
+)
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, lines, message, option, expected):
     with pytest.raises(InputError, match=message):
         read(lines)
@@ -146,3 +176,40 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, lines, message
 def test_what_cannot_be_right_is_refused(read, lines, message):
     with pytest.raises(InputError, match=message):
         read(lines)
+
+
+@pytest.mark.parametrize(
+    ("header", "line"),
+    [
+        ("Date,Hours,SE", lambda r: f"{r.start:%d-%m-%Y,%H} - {r.end:%H},{r.power}"),
+        ("Date,Time,Load", lambda r: f"{r.start:%F,%R}-{r.end:%R},{r.power}"),
+        ("Date,Time,Load", lambda r: f"{r.start:%F,%I %p},{r.power}"),
+        ("Date,N,Load", lambda r: f"{r.start:%F},{r.number},{r.power}"),
+        ("Time,Load", lambda r: f"{r.start:%F}\n" * (r.number == 1) + f"{r.start:%R},{r.power}"),
+        ("date,North", lambda r: f"{r.number},{r.start:%F %R},{r.power}"),
+        ("_id,date,North", lambda r: f"{r.start:%j%H},{r.start:%F %R},{r.power}"),
+        ("Report,2024-01-20,7\nI,DATETIME,DEMAND", lambda r: f"D,{r.start:%F %R},{r.power}"),
+        ("time,load\n,MW", lambda r: f"{r.start:%F %R},{r.power}"),
+        ("time,load,price\n,-,-\nsoon,5,1", lambda r: f"{r.start:%F %R},{r.power},1"),
+    ],
+    ids=[
+        "range of hours",
+        "range of times",
+        "hour of the clock",
+        "unnamed period",
+        "date over its hours",
+        "row numbers without a name",
+        "row numbers called id",
+        "title like data",
+        "row of units",
+        "damaged first row",
+    ],
+)
+def test_less_common_layouts(read, header, line):
+    assert_load(read([header, *map(line, ROWS)]), ROWS)
+
+
+def test_a_second_table_is_left_out_and_said_so(read):
+    daily = read(["date,load", "2024-01-15,5", "", "date,forecast,low", "2024-01-15,7,6"])
+    assert by_day(daily.load) == {"2024-01-15": 5}
+    assert any("Another table begins at line 4" in note for note in daily.notes)

@@ -1,3 +1,4 @@
+# ruff: noqa: E501 - a file's header is easier to recognise on one line
 """Files laid out as operators lay theirs out, across both clock changes, with made-up figures."""
 
 from collections.abc import Callable

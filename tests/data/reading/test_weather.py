@@ -1,3 +1,4 @@
+# ruff: noqa: E501 - a file's header is easier to recognise on one line
 import numpy as np
 import pandas as pd
 import pytest
