@@ -16,7 +16,7 @@ MEMORY_SIZE = 4
 _AGILITY = 200.0  # factor on the drift variances
 _RATE, _DOUBT = 0.02, 0.02
 # The weight each has before any evidence. The paper's is below zero, so that chance alone gives it none.
-_USUAL_AGILE, _USUAL_PAPER = 0.25, -3.0
+_USUAL_AGILE, _USUAL_PAPER = 0.25, -1.0
 # The paper's model believes every wild value, so its say is limited to this many standard deviations.
 _LARGEST_GAP = 3.0
 
