@@ -96,8 +96,6 @@ def _with_total(block: Block, panel: Panel) -> tuple[Block, np.ndarray, str | No
     members = ~total.is_sum_of_others(panel.load[:, max(now + 1 - total.MEMBERSHIP_DAYS, 0) : now + 1])
     load = total.total_load(panel.load[members], np.cumsum(~np.isnan(panel.load[members]), axis=1) > 0)
     summed = total.sum_zones(block, members, total.total_name("total", panel.zones))
-    no_past = np.full((total.CALIBRATION_DAYS, *block.forecast.shape[2:]), np.nan)
-    total.calibrate(
-        summed, no_past, no_past, np.r_[no_past[:, 0, 0], load[now : now + block.forecast.shape[1]]]
-    )
+    actual = np.r_[np.full(total.CALIBRATION_DAYS, np.nan), load[now : now + block.forecast.shape[1]]]
+    total.calibrate(summed, total.Record.blank(summed), actual)
     return Block.stack([block, summed]), np.vstack([panel.load, load]), summed.zones[0]

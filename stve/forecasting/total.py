@@ -1,11 +1,12 @@
 """The system total: the sum of the zones' forecasts, with an interval calibrated on its own errors."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from stve.forecasting.block import CHAMPION, NO_WEATHER, Block
-from stve.forecasting.models import QUANTILES
+from stve.forecasting.models import QUANTILES, WEATHER_SOURCES
 
 CALIBRATION_DAYS = 365
 MEMBERSHIP_DAYS = 28
@@ -62,28 +63,48 @@ def sum_zones(block: Block, members: np.ndarray, name: str) -> Block:
     )
 
 
-def spread_of(total: Block) -> np.ndarray:
-    """(O, L, M): the width of the summed band, the unit in which the total's errors are measured."""
-    return total.quantiles[0, ..., -1] - total.quantiles[0, ..., 0]
+class Record(NamedTuple):
+    """What calibration remembers of the total's forecasts, each (origins, L, M)."""
+
+    forecast: np.ndarray
+    # The width of the summed band, the unit in which the total's errors are measured.
+    spread: np.ndarray
+    climatology: np.ndarray
+
+    @classmethod
+    def of(cls, total: Block) -> "Record":
+        forecast, quantiles = total.forecast[0], total.quantiles[0]
+        climatology = total.weather[0, ..., None] == WEATHER_SOURCES.index("climatology")
+        return cls(
+            forecast, quantiles[..., -1] - quantiles[..., 0], np.broadcast_to(climatology, forecast.shape)
+        )
+
+    @classmethod
+    def blank(cls, total: Block) -> "Record":
+        shape = (CALIBRATION_DAYS, *total.forecast.shape[2:])
+        return cls(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(shape, bool))
 
 
-def calibrate(total: Block, past_forecast: np.ndarray, past_spread: np.ndarray, actual: np.ndarray) -> None:
+def calibrate(total: Block, past: Record, actual: np.ndarray) -> None:
     """Replace the summed quantiles by those of the total's own past errors, per lead and model.
 
-    The past arrays hold the CALIBRATION_DAYS origins before the block's; `actual` holds the total load on
-    those days and the block's origins. An origin uses only errors whose day has ended.
+    `past` holds the CALIBRATION_DAYS origins before the block's, and `actual` the total load on those days
+    and the block's origins. An origin uses only errors whose day has ended. Wrong weather moves all zones
+    together, so forecasts on climatology and the others do not learn from each other.
     """
-    forecast = np.concatenate([past_forecast, total.forecast[0]])
-    spread = np.concatenate([past_spread, spread_of(total)])
-    errors = np.full(forecast.shape, np.nan)  # by the day forecast
+    forecast, spread, climatology = map(np.concatenate, zip(past, Record.of(total), strict=True))
+    unit = np.where(spread > 0, spread, np.nan)
+    # Both by the day forecast.
+    errors, was_climatology = np.full(forecast.shape, np.nan), np.zeros_like(climatology)
     for lead in range(1, forecast.shape[1] + 1):
         made = np.s_[:-lead, lead - 1]
-        errors[lead:, lead - 1] = (actual[lead:, None] - forecast[made]) / np.where(
-            spread[made] > 0, spread[made], np.nan
-        )
+        errors[lead:, lead - 1] = (actual[lead:, None] - forecast[made]) / unit[made]
+        was_climatology[lead:, lead - 1] = climatology[made]
     for origin in range(total.forecast.shape[1]):
         now = CALIBRATION_DAYS + origin
-        levels, count = _conformal_quantiles(errors[now - CALIBRATION_DAYS + 1 : now + 1])
+        known = np.s_[origin + 1 : now + 1]
+        alike = np.where(was_climatology[known] == climatology[now], errors[known], np.nan)
+        levels, count = _conformal_quantiles(alike)
         own = forecast[now, ..., None] + spread[now, ..., None] * levels
         np.copyto(total.quantiles[0, origin], own, where=(count >= _FEWEST_ERRORS)[..., None])
 

@@ -13,9 +13,9 @@ from stve.forecasting.models import MODELS
 from stve.forecasting.total import (
     CALIBRATION_DAYS,
     MEMBERSHIP_DAYS,
+    Record,
     calibrate,
     is_sum_of_others,
-    spread_of,
     sum_zones,
     total_load,
     total_name,
@@ -65,19 +65,19 @@ def publish_total(workspace: Workspace, changes: Transaction, block: Block) -> B
         return None
     name = total_name(workspace.config.total.name, set(block.zones))
     total = sum_zones(block, pd.Index(block.zones).isin(members.index), name)
-    forecast, spread = total.forecast[0], spread_of(total)
-    origin, lead, model = np.nonzero(~np.isnan(forecast))
+    record = Record.of(total)
+    origin, lead, model = np.nonzero(~np.isnan(record.forecast))
     rows = {"as_of": origins.start + origin, "horizon": lead + 1, "model": np.array(MODELS)[model]}
-    rows |= {"forecast": forecast[origin, lead, model], "spread": spread[origin, lead, model]}
+    rows |= {column: values[origin, lead, model] for column, values in record._asdict().items()}
     changes.upsert(tables.TOTAL_FORECASTS, pd.DataFrame(rows))
 
-    first = origins.start - CALIBRATION_DAYS
-    past = workspace.store.read(tables.TOTAL_FORECASTS, first)
-    past = past[past["horizon"] <= forecast.shape[1]]
-    history = np.full((2, CALIBRATION_DAYS, *forecast.shape[1:]), np.nan)
-    place = past["as_of"] - first, past["horizon"] - 1, positions(past["model"], MODELS)
-    history[0][place], history[1][place] = past["forecast"], past["spread"]
-    calibrate(total, history[0], history[1], read_total_load(workspace.store, range(first, origins.stop)))
+    first, past = origins.start - CALIBRATION_DAYS, Record.blank(total)
+    stored = workspace.store.read(tables.TOTAL_FORECASTS, first)
+    stored = stored[stored["horizon"] <= workspace.config.forecast.leads]
+    place = stored["as_of"] - first, stored["horizon"] - 1, positions(stored["model"], MODELS)
+    for column, values in past._asdict().items():
+        values[place] = stored[column]
+    calibrate(total, past, read_total_load(workspace.store, range(first, origins.stop)))
     return total
 
 

@@ -55,8 +55,8 @@ class Workspace:
         values = {
             item.name: content[item.name] for item in fields(Progress) if content.get(item.name) is not None
         }
-        days = {name: to_day(datetime.fromisoformat(values[name])) for name in _DAYS if name in values}
-        return Progress(**(values | days))
+        values |= {name: to_day(datetime.fromisoformat(values[name])) for name in _DAYS if name in values}
+        return Progress(**values)
 
     def today(self) -> int:
         return to_day(datetime.now(ZoneInfo(self.config.timezone) if self.config.timezone else UTC))

@@ -92,7 +92,7 @@ def spectrum_and_gap(values: Spectrum) -> Chart:
         Series("mean so far", "c2", rank, values.running_mean[keep]),
         Series("mean of all", "c3", rank[[0, -1]], np.full(2, values.chi2.mean())),
     ]
-    note = f"The line is p. The two means there differ by the gap ratio, {values.gap_ratio:.2f}."
+    note = f"Over {values.days} training days. At p, the line, the means differ {values.gap_ratio:.2f}-fold."
     return Chart("Spectrum and gap", series, note, dates=False, marks=[values.p])
 
 

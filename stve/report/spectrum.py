@@ -12,28 +12,36 @@ from stve.forecasting.models import Explanation, ZoneModel
 from stve.pipeline.workspace import Workspace
 
 _CACHED_SPECTRA = 300
-# The plot is cubic in the days, so a longer training span is drawn from its end.
-_MOST_DAYS = 2000
+# The spectrum is cubic in the days, so a longer training span is drawn from its end. Among many zones the
+# page details other ones each day, and the cache is of little help.
+_MOST_DAYS, _MOST_DAYS_AMONG_MANY = 2000, 365
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
     chi2: np.ndarray  # falling
     p: int
-    gap_ratio: float
+    days: int
 
     @property
     def rank(self) -> np.ndarray:
         return np.arange(1, len(self.chi2) + 1)
 
     @property
+    def gap_ratio(self) -> float:
+        return float(self.chi2[: self.p].mean() / self.chi2.mean())
+
+    @property
     def running_mean(self) -> np.ndarray:
         return np.cumsum(self.chi2) / self.rank
 
 
-def zone_spectrum(workspace: Workspace, model: ZoneModel, explanation: Explanation) -> Spectrum:
+def zone_spectrum(
+    workspace: Workspace, model: ZoneModel, explanation: Explanation, among_many: bool = False
+) -> Spectrum:
     """Cached, as zones with the same stations and gaps share it and it changes only with a fit."""
-    y, u, figures = explanation.paper_y[-_MOST_DAYS:], explanation.paper_u[-_MOST_DAYS:], model.diagnostics
+    days = _MOST_DAYS_AMONG_MANY if among_many else _MOST_DAYS
+    y, u, figures = explanation.paper_y[-days:], explanation.paper_u[-days:], model.diagnostics
     digest = hashlib.sha256(np.isnan(y).tobytes() + u.tobytes() + str(figures["start"]).encode()).hexdigest()
     path = workspace.internal / "spectra" / f"{digest[:24]}.npy"
     try:
@@ -47,9 +55,7 @@ def zone_spectrum(workspace: Workspace, model: ZoneModel, explanation: Explanati
             ]:
                 old.unlink()
             np.save(path, chi2)
-    return Spectrum(
-        chi2, round(len(chi2) * int(figures["p"]) / int(figures["eigenvalues"])), float(figures["gap_ratio"])
-    )
+    return Spectrum(chi2, round(len(chi2) * int(figures["p"]) / int(figures["eigenvalues"])), len(y))
 
 
 def save_spectrum_plot(values: Spectrum, path: Path) -> None:
@@ -61,6 +67,10 @@ def save_spectrum_plot(values: Spectrum, path: Path) -> None:
     axes.plot(values.rank, values.running_mean, label="mean of those so far")
     axes.axhline(values.chi2.mean(), color="C2", label="mean of all")
     axes.axvline(values.p, color="grey", linestyle=":", label=f"p = {values.p}")
-    axes.set(xlabel="rank", ylabel="χ²", title=f"Spectrum of R: gap ratio {values.gap_ratio:.2f}")
+    axes.set(
+        xlabel="rank",
+        ylabel="χ²",
+        title=f"Spectrum of R, {values.days} days: gap ratio {values.gap_ratio:.2f}",
+    )
     axes.legend(loc="upper right", frameon=False)
     figure.savefig(path)

@@ -40,9 +40,9 @@ class Chart:
         )
 
     def svg(self, width: int = 420, height: int = 200) -> Markup:
-        xs = np.concatenate([item.x[np.isfinite(item.y)] for item in self.series] or [[]])
+        xs = np.concatenate([item.x[np.isfinite(item.y)] for item in self.series] or [np.empty(0)])
         ys = np.concatenate(
-            [y for item in self.series for y in (item.y, item.upper) if y is not None] or [[]]
+            [y for item in self.series for y in (item.y, item.upper) if y is not None] or [xs]
         )
         if not len(xs):
             return Markup('<p class="quiet">Nothing to show yet.</p>')

@@ -9,13 +9,12 @@ import pandas as pd
 
 from stve.data.store import tables
 from stve.errors import StveError
-from stve.forecasting.models import ZoneModel, explain_zone
-from stve.forecasting.panel import Panel
+from stve.forecasting.models import Explanation, ZoneModel, explain_zone
 from stve.pipeline.train import champion_setup
 from stve.pipeline.workspace import Workspace
 from stve.pipeline.zones import read_panel, read_zones, stored_setups
 from stve.report import charts
-from stve.report.spectrum import zone_spectrum
+from stve.report.spectrum import Spectrum, zone_spectrum
 from stve.report.svg import Chart
 
 HISTORY_DAYS = 365
@@ -68,22 +67,19 @@ def zone_sections(
             for name, model in zip(used["zone"], models, strict=True)
         ]
         panel = read_panel(workspace, as_fitted, min(model.first_day for model in models), as_of)
-        for zone, fit in enumerate(used.itertuples()):
-            sections[fit.zone].driven_by = fit.version
-            _add_model(workspace, sections[fit.zone], models[zone], (panel, zone), as_of)
+        among_many = len(zones) > workspace.config.tracking.detailed_zones
+        for zone, (fit, model) in enumerate(zip(used.itertuples(), models, strict=True)):
+            section = sections[fit.zone]
+            section.driven_by, section.diagnostics = fit.version, model.diagnostics
+            try:
+                explanation = explain_zone(model, panel, zone, as_of, workspace.config.forecast)
+                _add_model(section, explanation, zone_spectrum(workspace, model, explanation, among_many))
+            except (StveError, np.linalg.LinAlgError) as error:
+                section.note = f"The model cannot be shown: {error}"
     return list(sections.values())
 
 
-def _add_model(
-    workspace: Workspace, section: ZoneSection, model: ZoneModel, place: tuple[Panel, int], as_of: int
-) -> None:
-    section.diagnostics = model.diagnostics
-    try:
-        explanation = explain_zone(model, *place, as_of, workspace.config.forecast)
-        spectrum = zone_spectrum(workspace, model, explanation)
-    except (StveError, np.linalg.LinAlgError) as error:
-        section.note = f"The model cannot be shown: {error}"
-        return
+def _add_model(section: ZoneSection, explanation: Explanation, spectrum: Spectrum) -> None:
     section.charts += [charts.temperature_curve(explanation)] * bool(explanation.curves)
     section.charts += [*charts.drift(explanation), charts.spectrum_and_gap(spectrum)]
     effects = dict(explanation.drivers)

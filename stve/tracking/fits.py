@@ -17,9 +17,11 @@ from stve.pipeline.train import champion_setup
 from stve.pipeline.workspace import Workspace
 from stve.pipeline.zones import fingerprint, read_panel, read_zones, stored_setups
 from stve.report.spectrum import save_spectrum_plot, zone_spectrum
+from stve.tracking.bulk_registry import register_first_champions
 from stve.tracking.bundle import Bundle
+from stve.tracking.names import RECORD_TAG, model_name
 from stve.tracking.pyfunc import save_model
-from stve.tracking.registry import register
+from stve.tracking.registry import Entry, register
 from stve.tracking.tracker import Tracker
 
 log = logging.getLogger(__name__)
@@ -88,8 +90,20 @@ def _send(tracker: Tracker, fits: pd.DataFrame, bundle: Bundle, panel: Panel | N
         metrics |= first[["holdout_mae", "champion_holdout_mae"]].to_dict()
     records = [fingerprint(*row) for row in zip(fits["zone"], fits["version"], fits["model"], strict=True)]
     run = tracker.log_run("fits", name, params, metrics, files, records)
-    for fit, record in zip(fits.itertuples(), records, strict=True):
-        register(tracker, fit.zone, fit.version, run, record, fit.outcome)
+    entries = [
+        Entry(
+            model_name(tracker.workspace.config.name, fit.zone),
+            fit.zone,
+            fit.version,
+            f"{run.artifact_uri}/model",
+            run.run_id,
+            {RECORD_TAG: record, "version": str(fit.version), "outcome": fit.outcome},
+        )
+        for fit, record in zip(fits.itertuples(), records, strict=True)
+    ]
+    if panel is not None or not register_first_champions(tracker, entries):
+        for entry in entries:
+            register(tracker, entry)
     tracker.save()
     if panel is None and len(fits) >= 100:
         log.info("Registered %d of the zones", len(tracker.ledger.versions))

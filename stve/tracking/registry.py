@@ -1,8 +1,9 @@
 """Model versions and the champion alias."""
 
 import logging
+from typing import NamedTuple
 
-from mlflow.entities import RunInfo
+from mlflow.entities.model_registry import ModelVersion
 from mlflow.exceptions import MlflowException
 
 from stve.data.store import tables
@@ -14,22 +15,31 @@ log = logging.getLogger(__name__)
 _NO_SUCH_ALIAS = ("RESOURCE_DOES_NOT_EXIST", "INVALID_PARAMETER_VALUE")
 
 
-def register(tracker: Tracker, zone: str, version: int, run: RunInfo, record: str, outcome: str) -> None:
-    client, name = tracker.client, model_name(tracker.workspace.config.name, zone)
+class Entry(NamedTuple):
+    """One of a zone's fits as the registry holds it."""
+
+    name: str
+    zone: str
+    version: int
+    source: str
+    run_id: str
+    tags: dict[str, str]
+
+
+def register(tracker: Tracker, entry: Entry) -> None:
+    client = tracker.client
     try:
-        client.create_registered_model(name, tags={"zone": zone})
-        earlier = []
+        client.create_registered_model(entry.name, tags={"zone": entry.zone})
+        found: list[ModelVersion] = []
     except MlflowException as error:
         if error.error_code != "RESOURCE_ALREADY_EXISTS":
             raise
-        earlier = client.search_model_versions(f"name = '{name}' AND tags.`{RECORD_TAG}` = '{record}'")
-    tags = {RECORD_TAG: record, "version": str(version), "outcome": outcome}
-    entry = (
-        earlier[0]
-        if earlier
-        else client.create_model_version(name, f"{run.artifact_uri}/model", run.run_id, tags)
+        query = f"name = '{entry.name}' AND tags.`{RECORD_TAG}` = '{entry.tags[RECORD_TAG]}'"
+        found = client.search_model_versions(query)
+    registered = (
+        found[0] if found else client.create_model_version(entry.name, entry.source, entry.run_id, entry.tags)
     )
-    tracker.ledger.versions.setdefault(zone, {})[str(version)] = str(entry.version)
+    tracker.ledger.versions.setdefault(entry.zone, {})[str(entry.version)] = str(registered.version)
 
 
 def point_aliases(tracker: Tracker) -> None:

@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from stve.forecasting import total
 from stve.forecasting.block import CHAMPION, Block
-from stve.forecasting.models import QUANTILES
+from stve.forecasting.models import QUANTILES, WEATHER_SOURCES
 
 
 @pytest.mark.parametrize("correlation", [0, 0.9])
@@ -18,10 +18,12 @@ def test_the_totals_band_covers_nine_days_in_ten_however_the_zones_err_together(
     actual = (100 + errors).sum(axis=0)
 
     summed = total.sum_zones(block, np.ones(8, bool), "total")
-    past = np.full((total.CALIBRATION_DAYS, *block.forecast.shape[2:]), np.nan)
-    total.calibrate(summed, past, past, np.r_[past[:, 0, 0], actual[:-1]])
+    summed.weather[0, -1] = WEATHER_SOURCES.index("climatology")
+    total.calibrate(summed, total.Record.blank(summed), np.r_[[np.nan] * total.CALIBRATION_DAYS, actual[:-1]])
     low, high = summed.quantiles[0, :, 0, CHAMPION][:, [0, -1]].T
     assert ((low <= actual[1:]) & (actual[1:] <= high)).mean() == pytest.approx(0.9, abs=0.012)
+    # The one day on climatology has no like errors to learn from, and keeps the cautious sum.
+    assert high[-1] == pytest.approx(800 + 8 * norm.ppf(0.95))
 
 
 def test_the_total_load_is_unknown_when_a_zone_is_missing_unless_it_is_one_of_very_many():

@@ -11,6 +11,7 @@ from stve.pipeline.rollback import roll_back
 from stve.pipeline.train import retrain
 from stve.pipeline.workspace import Workspace
 from stve.report.page import write_report
+from stve.tracking import fits
 from stve.tracking.location import prepared_uri
 from stve.tracking.names import model_name
 from stve.tracking.sync import follow_aliases, last_error, sync
@@ -70,15 +71,18 @@ def champion_of(workspace, zone):
 
 
 def test_each_fit_is_a_run_with_its_diagnostics_span_and_spectrum(original):
-    client, fits = client_of(original), exported(original.folder, "parameters").set_index(["zone", "version"])
+    client, stored = (
+        client_of(original),
+        exported(original.folder, "parameters").set_index(["zone", "version"]),
+    )
     runs = {
         (run.data.params["zone"], int(run.data.params["version"])): run for run in runs_of(client, "fits")
     }
-    assert runs.keys() == set(fits.index) == {("007", 2), *((zone, 1) for zone in AWKWARD_ZONES)}
+    assert runs.keys() == set(stored.index) == {("007", 2), *((zone, 1) for zone in AWKWARD_ZONES)}
     for key, run in runs.items():
         for name in ("sigma2", "eta2", "sigma2_se", "gap_ratio", "amplification", "sigma2_rate", "gap_term"):
-            assert run.data.metrics[name] == fits.at[key, name]
-        assert run.data.params["train_end"] == str(fits.at[key, "last_day"].date())
+            assert run.data.metrics[name] == stored.at[key, name]
+        assert run.data.params["train_end"] == str(stored.at[key, "last_day"].date())
     plot = client.download_artifacts(run.info.run_id, "spectrum.png")
     assert Path(plot).read_bytes().startswith(b"\x89PNG")
 
@@ -140,7 +144,7 @@ def test_a_rollback_works_from_either_side(tracked):
     assert exported(tracked.folder, "forecasts").query("zone == '007'")["version"].iloc[-1] == 2
 
 
-def test_many_zones_share_a_run_and_still_each_have_a_champion(tracked):
+def test_many_zones_share_a_run_and_still_each_have_a_champion(tracked, monkeypatch):
     make_workspace(tracked.folder, TABLE, NO_RETRAINING + "[tracking]\ndetailed_zones = 3")
     rows = TABLE[rows_of(TABLE, "BZN|FI", 70, 72)][["date", "zone", "temperature"]]
     expected = champion_of(tracked, "BZN|FI").predict(rows)
@@ -150,7 +154,19 @@ def test_many_zones_share_a_run_and_still_each_have_a_champion(tracked):
         )
     )
     mlflow.set_tracking_uri(None)
+    one_by_one, register = [], fits.register
+    monkeypatch.setattr(
+        fits, "register", lambda tracker, entry: one_by_one.append(entry.zone) or register(tracker, entry)
+    )
     sync(moved)
+    assert one_by_one == ["007"], "first fits are registered in bulk"
+    for zone in AWKWARD_ZONES:
+        by_client, in_bulk = (
+            client_of(w).get_registered_model(model_name("stve", zone)) for w in (tracked, moved)
+        )
+        assert (in_bulk.tags, in_bulk.aliases) == (by_client.tags, by_client.aliases)
+        for name in ("version", "status", "current_stage", "tags"):
+            assert getattr(in_bulk.latest_versions[0], name) == getattr(by_client.latest_versions[0], name)
     assert sorted(run.data.params["zones"] for run in runs_of(client_of(moved), "fits")) == ["1", "7"]
     pd.testing.assert_frame_equal(champion_of(moved, "BZN|FI").predict(rows), expected)
 

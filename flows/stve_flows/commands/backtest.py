@@ -62,7 +62,7 @@ def backtest(
     else:
         files: list[dict[str, Any]] = [{"path": file, "holds": "load", "column": column}]
         files += [{"path": temperature, "holds": "temperature"}] * (temperature is not None)
-        content = {"files": files, "country": country, "timezone": timezone}
+        content: dict[str, Any] = {"files": files, "country": country, "timezone": timezone}
         content |= {"forecast": {"delay": delay or 0}, "quality": {"allow_negative": allow_negative}}
         config = validate_config(content, "stve backtest")
         panel = panel_from_files(config)

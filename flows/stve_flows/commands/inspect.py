@@ -36,7 +36,8 @@ def status(
     workspace = Workspace(folder)
     current, tracking_error = read_status(workspace), last_error(workspace)
     if as_json:
-        content = current.as_json() | {"tracking_error": tracking_error}
+        content = current.as_json()
+        content["tracking_error"] = tracking_error
         for zone in content["zones"]:
             zone["registered_model"] = model_name(workspace.config.name, zone["zone"])
         print(json.dumps(content, indent=1))

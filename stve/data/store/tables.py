@@ -11,6 +11,7 @@ _TYPES = {
     "day?": pa.date32(),
     "text": pa.string(),
     "real": pa.float64(),
+    "bool": pa.bool_(),
     "int": pa.int32(),
     "bytes": pa.large_binary(),
     "moment": pa.timestamp("ms", tz="UTC"),
@@ -87,7 +88,9 @@ FORECASTS = _table(
 )
 INNOVATIONS = _table("innovations", "date:day zone:text", "innovation")
 TOTAL_LOAD = _table("total_load", "date:day", "load")
-TOTAL_FORECASTS = _table("total_forecasts", "as_of:day horizon:int model:text", "forecast spread")
+TOTAL_FORECASTS = _table(
+    "total_forecasts", "as_of:day horizon:int model:text", "forecast spread climatology:bool"
+)
 
 OUTCOMES = _table(
     "outcomes", "date:day zone:text", "actual stve mle og stationary naive calendar champion q05 q95"
