@@ -107,7 +107,7 @@ def _tasks(
         patterns.setdefault(pattern.tobytes(), []).append(index)
     size = max(1, min(_BLOCK_SERIES, _BLOCK_VALUES // max(len(u), 1), -(-len(table) // workers)))
     for members in patterns.values():
-        solver = Solver(u, observed[members[0]], options)
+        solver = Solver(u, observed[members[0]], options, len(members))
         for first in range(0, len(members), size):
             yield solver, members[first : first + size]
 

@@ -57,8 +57,8 @@ class Options:
 class Solver:
     """Does the work that does not depend on y once, however many threads then bring series to it."""
 
-    def __init__(self, u: np.ndarray, observed: np.ndarray, options: Options) -> None:
-        self._u, self._observed, self._options = u, observed, options
+    def __init__(self, u: np.ndarray, observed: np.ndarray, options: Options, series: int = 1) -> None:
+        self._u, self._observed, self._options, self._series = u, observed, options, series
         self._lock = Lock()
         self._shared: dict[str, Any] = {}
 
@@ -81,7 +81,7 @@ class Solver:
     def _estimate(self, design: Design, targets: np.ndarray) -> list[Fit]:
         method = self._options.method
         p = max(1, int(self._options.fraction * design.size))
-        dense = method == "dense" or (method == "auto" and _dense_is_faster(design))
+        dense = method == "dense" or (method == "auto" and _dense_is_faster(design, self._series))
         bands = None if dense else self._linear_bands(design, targets, p)
         flags: tuple[str, ...] = ("dense_fallback",) * (bands is None and not dense)
         method = "linear" if bands else "dense"
@@ -108,10 +108,13 @@ class Solver:
             return self._shared[name]
 
 
-def _dense_is_faster(design: Design) -> bool:
-    """The measured crossover. The number of series is left out on purpose: a series must get the same
-    digits in any batch."""
-    return len(design.days) < 30 + 9 * design.rank
+def _dense_is_faster(design: Design, series: int) -> bool:
+    """From measured costs, in units of 0.2 ns. For one series the paths meet at `crossover` days; each
+    further series costs about T² on the dense path and 90 Tk on the linear one."""
+    days, crossover = len(design.days), 30 + 9 * design.rank
+    dearer_setup = days * (1000 * (days - crossover) + 1.6 * (days**2 - crossover**2))
+    cheaper_series = days * (90 * design.rank - days)
+    return days <= _FALLBACK_DAYS and dearer_setup < (series - 1) * cheaper_series
 
 
 def _refined(fit: Fit, design: Design, target: np.ndarray, groups: np.ndarray | None) -> Fit:

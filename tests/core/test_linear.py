@@ -142,3 +142,9 @@ def test_auto_is_dense_only_for_short_series():
     shapes = [(30, 3), (300, 3), (200, 30)]
     fits = [stve.estimate(rng.standard_normal(shape[0]), rng.standard_normal(shape)) for shape in shapes]
     assert [fit.method for fit in fits] == ["dense", "linear", "dense"]
+
+
+def test_auto_turns_dense_when_enough_series_share_the_decomposition():
+    rng = np.random.default_rng(0)
+    Y, u = rng.standard_normal((400, 350)), rng.standard_normal((350, 30))
+    assert [stve.estimate_many(rows, u)[0].method for rows in (Y[:2], Y)] == ["linear", "dense"]
