@@ -23,6 +23,8 @@ from stve.data.reading.units import (
 )
 from stve.errors import InputError
 
+_HUGE = 1e30  # beyond this lie fill values and infinity, not readings
+
 
 class Measure(NamedTuple):
     """The readings of one column."""
@@ -81,7 +83,7 @@ def _values(layout: Layout, decimal: str | None, remarks: list[str | None]) -> l
     values = []
     for pick, rows in layout.picks:
         value = to_numbers(_without_quality_code(pick.column), mark(_is_weather(pick)))
-        usable = np.isfinite(value)
+        usable = (value > -_HUGE) & (value < _HUGE)
         remarks.append(
             unreadable_note(
                 layout.table, pick.column, np.flatnonzero(rows & ~usable), mark(_is_weather(pick))

@@ -47,7 +47,7 @@ NOT_LOAD = Terms("""
 """)
 # Marks a variant of a quantity, which gives way to the plain one.
 VARIANT = Terms("""
-    residu* *pump* inkl incl including imputed adjusted corrected cleaned raw peak max* min* daily monthly
+    residu* *pump* inkl incl including imputed adjust* corrected cleaned raw peak max* min* daily monthly
     previous last_(?:week|year|day) lag* yesterday
 """)
 TEMPERATURE = Terms("""
