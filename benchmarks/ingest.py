@@ -81,11 +81,13 @@ def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def compare(title: str, write: Callable[..., int], size: float, zones: int) -> None:
+def compare(title: str, write: Callable[..., int], size: float, zones: int, repeats: int) -> None:
+    """Print the quickest run of each reader."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "load.csv"
         rows = _apart(write, path, size, zones)
-        rival, ours = _apart(_measure, with_pandas, path), _apart(_measure, with_stve, path)
+        runs = [[_apart(_measure, read, path) for read in (with_pandas, with_stve)] for _ in range(repeats)]
+    rival, ours = (min(costs) for costs in zip(*runs, strict=True))
     if not np.isclose(ours.total, rival.total, rtol=1e-9):
         sys.exit(f"{title}: stve read a total of {ours.total}, but the file holds {rival.total}")
     times = f"{rival.seconds:>10.2f}{ours.seconds:>8.2f}{ours.seconds / rival.seconds:>7.2f}"
@@ -101,8 +103,14 @@ def main() -> None:
     print(f"{'file':<32}{'rows':>12}  pandas s  stve s  ratio  CPU ratio  CPU ns/row  peak MB")
     zones, feeders = round(100 * scale), round(10_000 * scale)
     for years in (2.5, 5, 10):
-        compare(f"hourly, {zones} zones, {years} years", write_hourly, years, zones)
-    compare(f"daily, {feeders:,} zones, 4 years", write_daily, 1461, feeders)
+        compare(
+            f"hourly, {zones} zones, {years} years",
+            write_hourly,
+            years,
+            zones,
+            repeats=3 if years == 10 else 2,
+        )
+    compare(f"daily, {feeders:,} zones, 4 years", write_daily, 1461, feeders, repeats=1)
 
 
 if __name__ == "__main__":

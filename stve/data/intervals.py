@@ -92,7 +92,7 @@ def _without_overlaps(block: Intervals) -> tuple[Intervals, np.ndarray]:
 
 def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, Rows, np.ndarray]:
     """The pieces, the reading that each came from, and its day as an index into `edges`."""
-    day = np.searchsorted(edges, block.start, side="right") - 1
+    day = _day_index(block.start, edges)
     end = block.start + block.seconds
     if np.all(end <= edges[day + 1]):
         return block, slice(None), day
@@ -102,3 +102,11 @@ def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, Ro
     start = np.maximum(block.start[source], edges[day])
     seconds = np.minimum(end[source], edges[day + 1]) - start
     return Intervals(block.series[source], start, seconds, block.value[source]), source, day
+
+
+def _day_index(instants: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Unless the clock was once moved by half a day, division finds the nearest midnight without a search."""
+    if np.ptp(edges - DAY * np.arange(len(edges))) >= DAY // 2:
+        return np.searchsorted(edges, instants, side="right") - 1
+    nearest = np.minimum((instants - (edges[0] - DAY // 2)) // DAY, len(edges) - 1)
+    return nearest - (instants < edges[nearest])

@@ -68,3 +68,14 @@ def test_what_it_prints_reads_back_the_same(tmp_path):
 def test_a_bad_option_is_named(option, value):
     with pytest.raises(ConfigError, match=option):
         run("load.csv", option, value)
+
+
+def test_a_meter_that_dies_at_noon_and_wobbles_around_a_hundredth_is_masked_until_it_recovers(tmp_path):
+    rows = readings("2024-01-20", days=30)
+    dead = range(10 * 24 + 12, 25 * 24)
+    lines = [f"{r.start:%F %R},{r.power / 150_000 if n in dead else r.power}" for n, r in enumerate(rows)]
+    (tmp_path / "meter").write_text("\n".join(["time,MW", *lines]))
+    table = table_of(run(tmp_path / "meter"))
+    assert table["flag"].fillna("").tolist() == [""] * 10 + ["flat_readings"] + ["flat"] * 14 + [""] * 5
+    sound = [energy for day, (energy, _) in enumerate(energies(rows).values()) if not 10 <= day < 25]
+    assert table["load"].dropna().tolist() == sound

@@ -69,7 +69,7 @@ def _detect(source: Source) -> tuple[str, bool]:
 def _first_bad_block(path: Path) -> bytes | None:
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
-        while block := file.read(MEGABYTE):
+        while block := file.read(MEGABYTE // 8):
             try:
                 decoder.decode(block[:4] if block.isascii() else block)
             except UnicodeDecodeError:

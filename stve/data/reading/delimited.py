@@ -118,6 +118,7 @@ def _read_large(
         columns = [Column(name, cells) for name, cells in zip(names, table.columns, strict=True)]
         del table
         in_threads(Column.consolidate, columns)
+        pa.default_memory_pool().release_unused()
         return columns
     return None
 

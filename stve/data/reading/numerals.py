@@ -78,12 +78,10 @@ def to_numbers(column: Column, mark: str) -> np.ndarray:
 
 
 def _parse(texts: pa.Array, mark: str) -> np.ndarray:
-    if mark == "." or not pc.any(pc.match_substring(texts, ".")).as_py():
-        try:
-            plain = texts if mark == "." else pc.replace_substring(texts, ",", ".")
-            return plain.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        except pa.ArrowInvalid:
-            pass  # grouped numbers, or words among them
+    try:
+        return (texts if mark == "." else _with_marks_swapped(texts)).cast(pa.float64()).to_numpy(False)
+    except pa.ArrowInvalid:
+        pass  # grouped numbers, or words among them
     bare = pc.replace_substring_regex(
         pc.replace_substring_regex(pc.utf8_normalize(texts, "NFKC"), _PADDING, ""), _NEGATIVE, r"-\1\2\3"
     )
@@ -91,6 +89,12 @@ def _parse(texts: pa.Array, mark: str) -> np.ndarray:
     spelled = pc.if_else(pc.match_substring_regex(bare, f"^{_SPELLING[mark]}$"), ungrouped, None)
     numbers = pc.if_else(pc.match_substring_regex(bare, f"^{_SCIENTIFIC}$"), bare, spelled)
     return numbers.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _with_marks_swapped(texts: pa.Array) -> pa.Array:
+    valid, offsets, data = texts.buffers()
+    swapped = pa.py_buffer(data.to_pybytes().translate(bytes.maketrans(b",.", b".,")) if data else b"")
+    return pa.Array.from_buffers(texts.type, len(texts), [valid, offsets, swapped], offset=texts.offset)
 
 
 def unreadable_note(table: Table, column: Column, rows: np.ndarray, mark: str) -> str | None:

@@ -26,6 +26,7 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d):?(\d\d)?(\d\d)?(Z|[+-]\d\d:
 _DATE_AND_HOUR = re.compile(r"(\w+[-/.]\w+[-/.]\d+)[T\s,_]+(?:HE? ?)?(\d\d?(?:\d\d)?(?!\d).*)", re.IGNORECASE)
 _LETTERED_HOUR = re.compile(r"(?<=\d)[ABab]:")  # `2A:00` and `2B:00`, the hour that comes twice
 _BARE_HOUR = re.compile(r"\d\d?(?: ?[ap]\.?m\.?)?", re.IGNORECASE)
+_DECIMAL = re.compile(r"-?\d+[.,]\d+(?:e0)?")
 _RANGE = re.compile(r"\s+(?:[-–—~]|to|bis)\s+|[–~〜]|/(?=\d{4}-)")
 _TIME = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.? ?m\b\.?)?\s*\(?([a-z]*)\)?\s*"
@@ -60,26 +61,6 @@ def split_stamp(text: str) -> tuple[str, str, bool]:
     if hour := _DATE_AND_HOUR.fullmatch(text):
         return hour[1], hour[2], bool(end)
     return text, "", bool(end)
-
-
-def split_stamps(texts: list[str]) -> tuple[list[str], list[str], bool]:
-    """The dates and times of many stamps, and whether any was a range.
-
-    Most stamps join a date and a time that were both seen before, and need no closer look.
-    """
-    dates, times, is_range = [], [], False
-    seen_dates, seen_times = set(), set()
-    for text in texts:
-        day, _, time = text.partition("T" if text[10:11] == "T" else " ")
-        if day not in seen_dates or time not in seen_times:
-            found = split_stamp(text)
-            if time and found == (day, time, False):
-                seen_dates.add(day)
-                seen_times.add(time)
-            day, time, is_range = found[0], found[1], is_range or found[2]
-        dates.append(day)
-        times.append(time)
-    return dates, times, is_range
 
 
 def _around_clock(before: str, rest: str) -> tuple[str, str]:
@@ -132,10 +113,16 @@ def parse_time(text: str) -> TimeOfDay | None:
 
 
 def is_date(text: str) -> bool:
-    return 6 <= len(text) <= 100 and parse_date(split_stamp(text)[0]) is not None
+    return (
+        6 <= len(text) <= 100
+        and not _DECIMAL.fullmatch(text)
+        and parse_date(split_stamp(text)[0]) is not None
+    )
 
 
 def is_time_of_day(text: str) -> bool:
+    if _DECIMAL.fullmatch(text):
+        return False
     day, time, _ = split_stamp(text)
     return not day and parse_time(time) is not None
 

@@ -9,7 +9,8 @@ import numpy as np
 from stve.data.days import to_day
 from stve.data.local_days import DAY
 from stve.data.reading.numerals import is_number
-from stve.data.reading.spellings import DateFields, parse_date, parse_time, split_stamp, split_stamps
+from stve.data.reading.spellings import DateFields, parse_date, parse_time, split_stamp
+from stve.data.reading.stamp_parts import split_stamps
 from stve.data.reading.table import Column, Table, quoted
 from stve.errors import InputError
 
@@ -43,29 +44,27 @@ def read_stamps(table: Table, column: Column, order: DayOrder) -> Stamps:
     if all(count_since_epoch(text) is not None for text in column.sample[:3]):
         return _from_counts(labels)
     dates, times, is_range = split_stamps(labels)
-    fields = {text: parse_date(text) for text in dict.fromkeys(dates)}
+    fields = {text: parse_date(text) for text in dates.texts}
     day_first = _is_day_first(table, column, fields, order)
-    days = {text: _day_number(found, day_first) for text, found in fields.items()}
-    day = np.array([days[text] for text in dates], dtype=np.int32)
-    if not any(times):
+    day = np.array([_day_number(fields[text], day_first) for text in dates.texts], dtype=np.int32)[
+        dates.codes
+    ]
+    if not any(times.texts):
         return Stamps(day, None, None, is_range)
-    second, offset, dashed = read_times(times)
-    day[second == NONE] = NONE
-    return Stamps(day, second, offset, is_range or dashed)
+    clock = read_times(times.texts).take(times.codes)
+    return clock._replace(day=np.where(clock.second == NONE, NONE, day), is_range=is_range or clock.is_range)
 
 
-def read_times(texts: list[str]) -> tuple[np.ndarray, np.ndarray | None, bool]:
-    """Seconds after midnight, offsets if any, and whether the texts were ranges such as `00:00-00:15`."""
-    position = {text: index for index, text in enumerate(dict.fromkeys(texts))}
-    times = [parse_time(text or "0") for text in position]
+def read_times(texts: list[str]) -> Stamps:
+    """Times of day, as stamps on day 0. In `00:00-00:15` what looks like an offset is the end of a range."""
+    times = [parse_time(text or "0") for text in texts]
     second = np.array([time.second if time else NONE for time in times], dtype=np.int32)
     offset = np.array(
         [NONE if not time or time.offset is None else time.offset for time in times], dtype=np.int32
     )
     lengths = (-offset[offset != NONE] - second[offset != NONE]) % DAY
-    dashed = len(lengths) > 2 and bool(np.mean((lengths > 0) & (lengths <= 3600)) > 0.9)
-    rows = np.array([position[text] for text in texts])
-    return second[rows], None if dashed or (offset == NONE).all() else offset[rows], dashed
+    is_range = len(lengths) > 2 and bool(np.mean((lengths > 0) & (lengths <= 3600)) > 0.9)
+    return Stamps(np.zeros_like(second), second, None if is_range or not len(lengths) else offset, is_range)
 
 
 def count_since_epoch(text: str) -> tuple[int, bool] | None:

@@ -66,9 +66,13 @@ class Column:
         return pa.types.is_floating(self.cells.type) or pa.types.is_integer(self.cells.type)
 
     def consolidate(self) -> None:
-        """Hold numbers or codes in one piece, which numpy can use without a copy."""
-        if self.cells.num_chunks > 1 and not pa.types.is_string(self.cells.type):
-            self.cells = pa.chunked_array([self.cells.combine_chunks()])
+        """Hold numbers or codes in one piece, from numpy: its large pages are quick to gather from."""
+        chunks = self.cells.chunks
+        if len(chunks) > 1 and pa.types.is_floating(self.cells.type):
+            numbers = np.concatenate([chunk.to_numpy(zero_copy_only=False) for chunk in chunks])
+            self.cells = pa.chunked_array([pa.array(numbers)])
+        elif len(chunks) > 1 and pa.types.is_dictionary(self.cells.type) and not self.cells.null_count:
+            self.cells = pa.chunked_array([_with_one_dictionary(chunks)])
 
     @cached_property
     def encoded(self) -> tuple[np.ndarray, list[str]]:
@@ -91,13 +95,32 @@ class Column:
         size = len(self.cells)
         # Golden-ratio steps never fall in with a daily or weekly period.
         rows = np.arange(size) if size <= _SAMPLE else np.arange(_SAMPLE) * 0.6180339887 % 1 * size
-        texts = [self.text(row) for row in np.sort(rows.astype(int)).tolist()]
+        texts = [self._text(value) for value in self._values(np.sort(rows.astype(int)))]
         found = [text for text in dict.fromkeys(texts) if not is_missing(text)]
         return found or [text for text in self.labels[:_SAMPLE] if not is_missing(text)]
 
     def text(self, row: int) -> str:
-        value = self.cells[int(row)].as_py()
+        return self._text(self.cells[int(row)].as_py())
+
+    def _values(self, rows: np.ndarray) -> list:
+        if self.cells.num_chunks == 1:
+            return self.cells.chunk(0).take(rows).to_pylist()
+        return [self.cells[row].as_py() for row in rows.tolist()]  # `take` would first join the chunks
+
+    def _text(self, value: object) -> str:
         return "" if value is None else str(value).strip().removesuffix(".0" if self.is_typed else "")
+
+
+def _with_one_dictionary(chunks: list[pa.DictionaryArray]) -> pa.DictionaryArray:
+    union = pa.concat_arrays([chunk.dictionary for chunk in chunks]).dictionary_encode()
+    recodings = np.split(
+        union.indices.to_numpy(), np.cumsum([len(chunk.dictionary) for chunk in chunks[:-1]])
+    )
+    codes = np.empty(sum(map(len, chunks)), dtype=np.int32)
+    targets = np.split(codes, np.cumsum([len(chunk) for chunk in chunks[:-1]]))
+    for chunk, recoding, target in zip(chunks, recodings, targets, strict=True):
+        recoding.take(chunk.indices.to_numpy(), out=target, mode="clip")
+    return pa.DictionaryArray.from_arrays(codes, union.dictionary, safe=False)
 
 
 class Origin(NamedTuple):

@@ -10,7 +10,7 @@ from stve.data.local_days import DAY, HOUR
 from stve.data.reading import vocabulary
 from stve.data.reading.declarations import Declared, clock_in
 from stve.data.reading.moments import distinct_moments
-from stve.data.reading.spellings import OFFSET_HOURS, period_number, split_stamps, whole_number
+from stve.data.reading.spellings import OFFSET_HOURS, period_number, split_stamp, whole_number
 from stve.data.reading.stamps import NONE, DayOrder, Stamps, day_number, read_stamps, read_times
 from stve.data.reading.table import Column, Table
 from stve.data.reading.time_columns import TimeColumns, has_times, is_ending
@@ -93,13 +93,13 @@ def _from_parts(parts: list[np.ndarray]) -> Stamps:
 
 
 def _times_of_day(column: Column) -> Stamps:
-    _, times, is_range = split_stamps(column.labels)
+    _, times, ranges = zip(*map(split_stamp, column.labels), strict=True)
     texts = [
         time or (label.zfill(4) if label else "none")
         for time, label in zip(times, column.labels, strict=True)
     ]
-    second, offset, dashed = read_times(texts)
-    return Stamps(np.zeros_like(second), second, offset, is_range or dashed)
+    clock = read_times(texts)
+    return clock._replace(is_range=clock.is_range or any(ranges))
 
 
 def _add_periods(timeline: Timeline, numbers: list[np.ndarray], in_minutes: bool) -> None:
