@@ -22,7 +22,7 @@ class RetrainingSettings(BaseModel):
     drift_variance: float = Field(5.0, ge=0, description="Limit on their mean square, which should be 1")
     losing_days: int = Field(28, ge=7, le=365, description="Window over which baselines are compared")
     losing_ratio: float = Field(
-        1.25, ge=0, description="Limit on the champion's MSE over OG's or stationary's"
+        1.5, ge=0, description="Limit on the champion's MSE over OG's or stationary's"
     )
     revised_days: int = Field(1, ge=0, description="Retrain once this many training days were revised")
     on_changed_settings: bool = Field(True, description="Retrain when a zone's model settings change")

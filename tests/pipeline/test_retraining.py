@@ -48,11 +48,12 @@ def test_gefcom_zone_10_triggers_within_a_week_of_its_jump(tmp_path):
     assert (drifts - jump).dt.days.between(0, 7).any()
 
 
-def test_drift_fires_less_than_once_per_zone_year_on_data_from_the_model(tmp_path):
+@pytest.mark.parametrize(("sigma", "eta"), [(0.13, 0.116), (0.1, 0.5)])
+def test_drift_fires_less_than_once_per_zone_year_on_data_from_the_model(tmp_path, sigma, eta):
     table, random = made_up([f"z{n}" for n in range(10)], days=1460), np.random.default_rng(1)
     v = ((table["temperature"] - 12) / 7.5).to_numpy().reshape(10, -1)
-    state = np.array([50, -2, 3])[:, None, None] + random.normal(0, 0.1, (3, *v.shape)).cumsum(axis=2)
-    table["load"] = (state[0] + state[1] * v + state[2] * v**2 + random.normal(0, 0.5, v.shape)).ravel()
+    state = np.array([80, -2, 3])[:, None, None] + random.normal(0, sigma, (3, *v.shape)).cumsum(axis=2)
+    table["load"] = (state[0] + state[1] * v + state[2] * v**2 + random.normal(0, eta, v.shape)).ravel()
     make_workspace(tmp_path, table)
     run_day(tmp_path, 729)
     run_day(tmp_path)
@@ -145,10 +146,10 @@ def test_a_better_challenger_takes_over_and_can_be_rolled_back(outgrown, tmp_pat
 
 
 def test_a_worse_challenger_is_rejected(tmp_path):
-    table = made_up(["north", "elsewhere"], days=500)
-    table.loc[table["zone"] == "elsewhere", "temperature"] = np.random.default_rng(0).normal(10, 5, 500)
-    run_day(make_workspace(tmp_path, table, QUIET), 450)
-    run_day(make_workspace(tmp_path, table, QUIET + '[zones.north]\nstations = ["elsewhere"]'), 499)
+    table = made_up(["north", "elsewhere"], days=400)
+    table.loc[table["zone"] == "elsewhere", "temperature"] = np.random.default_rng(0).normal(10, 5, 400)
+    run_day(make_workspace(tmp_path, table, QUIET), 360)
+    run_day(make_workspace(tmp_path, table, QUIET + '[zones.north]\nstations = ["elsewhere"]'), 399)
     fits = exported(tmp_path, "parameters").query("zone == 'north'")
     assert list(zip(fits["outcome"], fits["champion"], strict=True)) == [
         ("promoted", True),

@@ -4,8 +4,10 @@ import numpy as np
 
 from stve.core.baselines import stationary, tune_og_rate
 from stve.core.fit import Fit
+from stve.core.kalman import kalman_filter
 from stve.core.likelihood import mle
 from stve.forecasting.models.baselines import Baselines
+from stve.forecasting.models.surprise import surprise
 from stve.forecasting.models.weather import PLAIN, Weather, blends
 from stve.forecasting.models.window import Window
 
@@ -36,3 +38,9 @@ def fit_baselines(scales: Baselines, y: np.ndarray, u: np.ndarray, fit: Fit) -> 
         og_rate=tune_og_rate(y, u),
         stationary=np.pad(stationary(y, u), (0, 3 - u.shape[1])).tolist(),
     )
+
+
+def mle_surprise(fitted: Baselines, y: np.ndarray, u: np.ndarray) -> float:
+    """In units of load, as the calendar model's is."""
+    run, scale = kalman_filter(y, u, fitted.variances[2], fitted.variances[3]), fitted.load_deviation
+    return surprise(scale * (y - run.forecast), scale**2 * run.variance)

@@ -30,6 +30,7 @@ class BaselineRun(NamedTuple):
     forecast: np.ndarray  # (D, V, COUNT)
     deviation: np.ndarray  # (D, COUNT), the recent mean absolute one-step error
     coefficients: np.ndarray  # (D, COUNT, 3)
+    innovation: np.ndarray  # (D,), the one-step error of `mle` in its standard deviations
 
 
 def first_memory(fitted: Baselines) -> np.ndarray:
@@ -49,10 +50,11 @@ def run_baselines(
     forecast, deviation = np.empty((*v.shape, COUNT)), np.empty((days, COUNT))
     coefficients, now = np.empty((days, COUNT, 3)), memory.copy()
     work = (now, now[:15].reshape(COUNT, 3), now[15:20], now[20:].reshape(2, 3, 3))
+    innovation = np.full(days, np.nan)
     rates = (*fitted.variances, fitted.og_rate)
-    _learn(y, v, paths.source, rates, memory, keep, work, (forecast, deviation, coefficients))
+    _learn(y, v, paths.source, rates, memory, keep, work, (forecast, deviation, coefficients, innovation))
     scale = fitted.load_deviation
-    return BaselineRun(fitted.load_mean + scale * forecast, scale * deviation, coefficients)
+    return BaselineRun(fitted.load_mean + scale * forecast, scale * deviation, coefficients, innovation)
 
 
 @kernel
@@ -67,7 +69,7 @@ def _learn(
     out: tuple,
 ) -> None:
     now, x, typical, cov = work
-    forecast, deviation, coefficients = out
+    forecast, deviation, coefficients, innovation = out
     for t in range(len(y)):
         u = (1.0, v[t, 0], v[t, 0] ** 2)
         measured = source[t, 0] == OBSERVED or source[t, 0] == NO_WEATHER
@@ -87,7 +89,9 @@ def _learn(
                     for i in range(3):
                         x[m, i] += rate * error * u[i]
                 elif m <= MLE and measured:
-                    _kalman_update(x[m], cov[m], u, error, rates[2 * m + 1])
+                    variance = _kalman_update(x[m], cov[m], u, error, rates[2 * m + 1])
+                    if m == MLE:
+                        innovation[t] = error / np.sqrt(variance)
             for i in range(3):
                 coefficients[t, m, i] = x[m, i]
                 if m <= MLE:
@@ -101,7 +105,8 @@ def _learn(
 
 
 @step
-def _kalman_update(x: np.ndarray, cov: np.ndarray, u: tuple, error: float, eta2: float) -> None:
+def _kalman_update(x: np.ndarray, cov: np.ndarray, u: tuple, error: float, eta2: float) -> float:
+    """Returns the variance of the error."""
     cross = (
         cov[0, 0] + cov[0, 1] * u[1] + cov[0, 2] * u[2],
         cov[1, 0] + cov[1, 1] * u[1] + cov[1, 2] * u[2],
@@ -112,3 +117,4 @@ def _kalman_update(x: np.ndarray, cov: np.ndarray, u: tuple, error: float, eta2:
         x[i] += cross[i] * error / variance
         for j in range(3):
             cov[i, j] -= cross[i] * cross[j] / variance
+    return variance

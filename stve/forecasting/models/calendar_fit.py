@@ -12,6 +12,7 @@ from stve.forecasting.models.least_squares import robust_deviation, robust_ridge
 from stve.forecasting.models.regressors import Regressors, fit_regressors, regressor_columns
 from stve.forecasting.models.robust_filter import Filtered
 from stve.forecasting.models.scale import LoadScale
+from stve.forecasting.models.surprise import surprise
 from stve.forecasting.models.terms import BENDS, FIRST_BEND, GROUPS, layout
 from stve.forecasting.models.variance_fit import refine, start_from, usual_variances
 from stve.forecasting.models.weather import RECENT, TODAY, WEIGHTED, Paths
@@ -54,6 +55,9 @@ def fit_calendar_model(window: Window, load: np.ndarray, scale: LoadScale, paths
     diagnostics = {"stve_sigma2": sigma2, "stve_eta2": eta2, "unit": unit, "noise": variances.noise[0]}
     diagnostics |= {f"{name}_drift": variances.drift[list(GROUPS).index(name)] for name in _REPORTED}
     diagnostics |= _errors(days.target, filtered)
+    slope = scale._replace(unit=unit).undo(filtered.mean[:, 0])[1]
+    error = slope * (days.target - filtered.mean[:, 0])
+    diagnostics["surprise"] = surprise(error, slope**2 * filtered.variance[:, 0])
     return CalendarFit(
         calendar, regressors, scale._replace(unit=unit), hinges.tolist(), variances, diagnostics
     )

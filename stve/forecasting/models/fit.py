@@ -8,7 +8,7 @@ import numpy as np
 from stve.core.estimator import estimate_many
 from stve.core.fit import Fit
 from stve.errors import InputError, StveError
-from stve.forecasting.models.baseline_fit import fit_baselines, paper_series, standardise
+from stve.forecasting.models.baseline_fit import fit_baselines, mle_surprise, paper_series, standardise
 from stve.forecasting.models.baselines import Baselines
 from stve.forecasting.models.calendar_fit import CalendarFit, fit_calendar_model
 from stve.forecasting.models.scale import fit_scale
@@ -23,6 +23,8 @@ FEWEST_DAYS = 28
 # A sound calendar model does not understate its errors much, nor lose to "as yesterday" by more than
 # learning its coefficients can cost on a pure random walk.
 _WIDEST_SPREAD, _WORST_AGAINST_NAIVE = 2.5, 1.5
+# With its many fitted variances the calendar model looks this much likelier on training days than it is.
+_FLATTERY = 0.05
 _Result = TypeVar("_Result")
 
 
@@ -91,7 +93,8 @@ def _estimate(drafts: list[_Draft], settings: ModelSettings) -> list[Fit | StveE
         y = np.array([paper_series(draft.window, draft.weather, draft.scales)[0] for draft in drafts])
         _, u = paper_series(drafts[0].window, drafts[0].weather, drafts[0].scales)
         options = (settings.fraction, settings.start)
-        return [*estimate_many(y, u, *options, delta=settings.delta, threads=1, errors="return")]
+        # "auto" would weigh the number of series, and a zone's last digits would depend on its batch.
+        return [*estimate_many(y, u, *options, "linear", delta=settings.delta, threads=1, errors="return")]
 
     fits = _attempt(together)
     if not isinstance(fits, StveError):
@@ -101,12 +104,14 @@ def _estimate(drafts: list[_Draft], settings: ModelSettings) -> list[Fit | StveE
 
 def _finish(draft: _Draft, fit: Fit) -> ZoneModel:
     window, weather, calendar, scales = draft
-    baselines = fit_baselines(scales, *paper_series(window, weather, scales), fit)
+    y, u = paper_series(window, weather, scales)
+    baselines = fit_baselines(scales, y, u, fit)
     diagnostics = fit.diagnostics() | {
         f"calendar_{name}": value for name, value in calendar.diagnostics.items()
     }
     diagnostics |= {"mle_sigma2": baselines.variances[2], "mle_eta2": baselines.variances[3]}
     diagnostics["og_rate"] = baselines.og_rate
+    diagnostics["mle_surprise"] = rival = mle_surprise(baselines, y, u)
     return ZoneModel(
         first_day=window.first_day,
         last_day=window.first_day + window.days - 1,
@@ -119,6 +124,7 @@ def _finish(draft: _Draft, fit: Fit) -> ZoneModel:
         scale=calendar.scale,
         hinges=calendar.hinges,
         variances=calendar.variances,
+        watched="mle" if rival < calendar.diagnostics["surprise"] + _FLATTERY else "calendar",
     )
 
 

@@ -29,5 +29,5 @@ class ZoneRun:
     forecast: np.ndarray  # (O, L, M)
     quantiles: np.ndarray  # (O, L, M, Q)
     weather: np.ndarray  # (O, L), positions in WEATHER_SOURCES
-    innovation: np.ndarray  # (O,), the calendar model's error on the origin day, in standard deviations
+    innovation: np.ndarray  # (O,), the watched model's error on the origin day, in standard deviations
     state: ZoneState

@@ -71,11 +71,12 @@ def run_zone(
     start, ahead = window.days - origins, slice(1, leads + 1)
     lengths = trace.day_lengths[np.arange(start, window.days)[:, None] + np.arange(1, leads + 1), None]
     error = trace.days.target[start:] - trace.steady.mean[start:, 0]
+    innovation = error / np.sqrt(trace.steady.variance[start:, 0])
     return ZoneRun(
         forecast=forecast[start:, ahead] * lengths,
         quantiles=quantiles * lengths[..., None],
         weather=trace.paths.source[start:, ahead],
-        innovation=error / np.sqrt(trace.steady.variance[start:, 0]),
+        innovation=trace.baselines.innovation[start:] if model.watched == "mle" else innovation,
         state=ZoneState(through, values),
     )
 

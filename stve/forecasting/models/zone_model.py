@@ -38,6 +38,7 @@ class ZoneModel:
     scale: LoadScale
     hinges: list[list[float]]  # the temperature knots' places, and their signed slopes
     variances: Variances
+    watched: str = "calendar"  # or "mle": the likelier on the training days, whose innovations show drift
 
     @property
     def stations(self) -> tuple[str, ...]:
