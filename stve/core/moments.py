@@ -41,7 +41,9 @@ def solve(low: Band, high: Band) -> Solution:
     raw = of_low * low.q + of_high * high.q
     floored = np.maximum(raw, _FLOOR * np.array([high.q / high.size, low.q / low.chi2]))
     variance = of_low**2 * _variance_of_q(low, *floored) + of_high**2 * _variance_of_q(high, *floored)
-    return Solution(raw, floored, np.sqrt(variance))
+    error = np.sqrt(variance)
+    # The data cannot tell such a variance from a small one, and a filter with next to none stops learning.
+    return Solution(raw, np.where(floored > raw, np.maximum(floored, 0.1 * error), raw), error)
 
 
 def _variance_of_q(band: Band, sigma2: np.ndarray, eta2: np.ndarray) -> np.ndarray:

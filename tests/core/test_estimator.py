@@ -75,7 +75,8 @@ def test_a_missing_or_zero_row_of_u_counts_as_a_missing_day(row):
 @pytest.mark.parametrize(("name", "frequency"), [("sigma2", 3.1), ("eta2", 0.2)])
 def test_a_negative_estimate_is_kept_floored_and_flagged(name, frequency):
     fit = stve.estimate(np.cos(frequency * np.arange(200)), np.ones(200))
-    assert getattr(fit, f"{name}_raw") < 0 < getattr(fit, name) < 1e-5
+    assert getattr(fit, f"{name}_raw") < 0 < getattr(fit, name)
+    assert getattr(fit, name) == pytest.approx(0.1 * getattr(fit, f"{name}_se"))
     assert fit.flags == (f"negative_{name}",)
     assert "floored" in fit.verdict
 
