@@ -15,7 +15,7 @@ from stve.forecasting.assemble import select
 from stve.forecasting.block import CHAMPION, Block
 from stve.forecasting.models import CONTEXT_DAYS
 from stve.forecasting.streaming import REPLAYED_INNOVATIONS, Streamed, StreamingBatch, stream_batch
-from stve.pipeline.states import Plan, plan_zones, save_states
+from stve.pipeline.states import Plan, jobs_with_states, plan_zones, save_states
 from stve.pipeline.total import publish_total, refresh_total_load
 from stve.pipeline.workspace import Mapper, Workspace
 from stve.pipeline.zones import active_zones, read_panel, read_zones, save_zones
@@ -76,7 +76,7 @@ def _batches(workspace: Workspace, plans: Sequence[Plan], origins: range) -> Ite
         )
         panel = read_panel(workspace, [plan.setup for plan in group], first_day, origins[-1])
         for rows in workspace.batches(range(len(group))):
-            jobs = [group[row].job for row in rows]
+            jobs = jobs_with_states(workspace.store, [group[row] for row in rows])
             yield StreamingBatch(select(panel, rows), jobs, origins, workspace.config.forecast)
 
 

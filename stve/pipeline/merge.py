@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stve.data.days import with_dates, with_days
-from stve.data.quality import SCREEN_DAYS, QualitySettings, _without_verdict, screen_load
+from stve.data.quality import SCREEN_DAYS, QualitySettings, without_verdict, screen_load
 from stve.data.store import Store, tables
 from stve.data.store.tables import Table
 
@@ -97,7 +97,7 @@ def _pairs(
 
 def _source_flags(flags: pd.Series) -> np.ndarray:
     codes, labels = pd.factorize(flags)
-    return np.array([_without_verdict(label) for label in labels], dtype=object)[codes]
+    return np.array([without_verdict(label) for label in labels], dtype=object)[codes]
 
 
 def _wholeness(rows: pd.DataFrame, value: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
 """Which saved state each zone resumes from, and saving the new ones."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,11 +20,15 @@ from stve.pipeline.zones import fingerprint, stored_setups
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A zone's job without its states, which are read only when its batch is due."""
+
     setup: ZoneSetup
     job: ZoneJob
     # The earliest day that the zone's run starts from, and whether that is the start of its history.
     first_day: int
     from_scratch: bool = False
+    state_day: int | None = None
+    checkpoint_day: int | None = None
 
 
 def plan_zones(workspace: Workspace, zones: pd.DataFrame, names: pd.Index, origins: range) -> list[Plan]:
@@ -46,27 +51,32 @@ def plan_zones(workspace: Workspace, zones: pd.DataFrame, names: pd.Index, origi
         zones.loc[(zones["state_key"] != keys) | (zones["changed_from"] <= zones[column]), column] = np.nan
     zones["state_key"], zones["changed_from"] = keys, np.nan
 
-    days = zones.loc[names, ["state_day", "checkpoint_day"]]
-    checkpoint_due = ~(days["checkpoint_day"] >= checkpoint_day(origins[-1]))
-    states = _read_states(store, tables.STATES, days["state_day"])
-    checkpoints = _read_states(
-        store, tables.CHECKPOINTS, days["checkpoint_day"][checkpoint_due | days["state_day"].isna()]
-    )
-    plans = []
-    for name, due in checkpoint_due.items():
+    plans, target = [], checkpoint_day(origins[-1])
+    for name, *days in zones.loc[names, ["state_day", "checkpoint_day"]].itertuples():
         if (champion := champions.get(name)) is None:
             plans.append(Plan(setups[name], ZoneJob(), origins.start))
             continue
-        state, checkpoint = states.get(name), checkpoints.get(name)
-        job = ZoneJob(champion.model, champion.version, champion.as_of, state, checkpoint, due)
+        state, checkpoint = (None if math.isnan(day) else int(day) for day in days)
+        due = checkpoint is None or checkpoint < target
+        if state is not None and not due:
+            checkpoint = None
         earliest = checkpoint if due or state is None else state
-        first_day = champion.first_day if earliest is None else earliest.day
-        plans.append(
-            Plan(
-                champion_setup(setups[name], json.loads(champion.stations)), job, first_day, earliest is None
-            )
-        )
+        setup = champion_setup(setups[name], json.loads(champion.stations))
+        job = ZoneJob(champion.model, champion.version, champion.as_of, needs_checkpoint=due)
+        first_day = champion.first_day if earliest is None else earliest
+        plans.append(Plan(setup, job, first_day, earliest is None, state, checkpoint))
     return plans
+
+
+def jobs_with_states(store: Store, plans: Sequence[Plan]) -> list[ZoneJob]:
+    states = _read_states(store, tables.STATES, {plan.setup.name: plan.state_day for plan in plans})
+    checkpoints = _read_states(
+        store, tables.CHECKPOINTS, {plan.setup.name: plan.checkpoint_day for plan in plans}
+    )
+    return [
+        replace(plan.job, state=states.get(plan.setup.name), checkpoint=checkpoints.get(plan.setup.name))
+        for plan in plans
+    ]
 
 
 def save_states(changes: Transaction, zones: pd.DataFrame, results: Sequence[Streamed]) -> None:
@@ -78,15 +88,15 @@ def save_states(changes: Transaction, zones: pd.DataFrame, results: Sequence[Str
     zones.loc[list(checkpoints), "checkpoint_day"] = [float(state.day) for state in checkpoints.values()]
 
 
-def _read_states(store: Store, table: Table, days: pd.Series) -> dict[str, ZoneState]:
-    wanted = days.dropna().to_dict()
+def _read_states(store: Store, table: Table, days: Mapping[str, int | None]) -> dict[str, ZoneState]:
+    wanted = {name: day for name, day in days.items() if day is not None}
     if not wanted:
         return {}
     rows = store.read(table, where={"zone": list(wanted)})
     pairs = zip(rows["zone"], rows["state"], strict=True)
-    return {name: ZoneState(int(wanted[name]), np.frombuffer(raw, "<f8")) for name, raw in pairs}
+    return {name: ZoneState(wanted[name], np.frombuffer(raw, "<f8")) for name, raw in pairs}
 
 
 def _write_states(changes: Transaction, table: Table, states: Mapping[str, ZoneState]) -> None:
-    raw = [state.values.astype("<f8", copy=False).tobytes() for state in states.values()]
+    raw = [state.values.astype("<f8", copy=False).data.cast("B") for state in states.values()]
     changes.upsert(table, pd.DataFrame({"zone": list(states), "state": raw}))

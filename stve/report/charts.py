@@ -58,6 +58,8 @@ def drift(explanation: Explanation) -> list[Chart]:
     days = explanation.days[keep]
     paths = {name: path[keep] for name, path in explanation.coefficients.items()}
     level = paths.pop("level")
+    # It is meant to come and go, and would hide the coefficients that drift.
+    paths.pop("passing deviation", None)
     restless = sorted(paths, key=lambda name: -np.ptp(paths[name]))[:_DRIFT_LINES]
     paper = {name: path[keep] for name, path in explanation.paper_coefficients.items() if path.any()}
 

@@ -17,7 +17,7 @@ SETTINGS = "[retraining]\nmax_age_days = 20"
 # A run that is killed just after the given write or rename; it prints how many there were.
 KILLER = """
 import os, pathlib, signal, sys
-import pyarrow.parquet
+from stve.data.store import parquet
 from tests.workspaces import run_day
 
 def run(folder, fatal_step):
@@ -31,7 +31,7 @@ def run(folder, fatal_step):
                 os.kill(os.getpid(), signal.SIGKILL)
             return result
         return step
-    pyarrow.parquet.write_table, os.replace = counted(pyarrow.parquet.write_table), counted(os.replace)
+    parquet.write_file, os.replace = counted(parquet.write_file), counted(os.replace)
     run_day(folder)
     return steps
 

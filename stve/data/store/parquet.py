@@ -1,6 +1,7 @@
 """One Parquet file of a table, to and from a data frame."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -39,24 +40,43 @@ def to_frame(table: Table, rows: pa.Table) -> pd.DataFrame:
 
 
 def read_file(table: Table, path: Path, columns: Sequence[str] | None, where: Where) -> pa.Table:
+    nothing = table.schema.empty_table().select(list(columns or table.columns))
+    return pa.concat_tables([nothing, *read_groups(table, path, columns, where)])
+
+
+def read_groups(table: Table, path: Path, columns: Sequence[str] | None, where: Where) -> Iterator[pa.Table]:
+    """Row group by row group. One without a wanted row costs only its `where` columns."""
     wanted = list(columns or table.columns)
+    sets = {name: pa.array(list(values), _searched_type(table, name)) for name, values in where.items()}
     try:
         with pq.ParquetFile(path) as file:
-            rows = file.read(list(dict.fromkeys([*wanted, *where])))
+            for group in range(file.num_row_groups):
+                labels = file.read_row_group(group, list(where))
+                matches = [pc.is_in(labels[name].cast(values.type), values) for name, values in sets.items()]
+                mask = reduce(pc.and_, matches) if matches else None
+                if mask is None or pc.all(mask).as_py():
+                    yield file.read_row_group(group, wanted)
+                elif pc.any(mask).as_py():
+                    yield file.read_row_group(group, wanted).filter(mask)
     except (pa.ArrowException, OSError) as error:
         raise StoreError(f"{path}: cannot be read ({error}); restore it from a backup") from error
-    for name, values in where.items():
-        column = rows[name].cast(pa.int32()) if table.columns[name] == "day" else rows[name]
-        rows = rows.filter(pc.is_in(column, pa.array(list(values), column.type)))
-    return rows.select(wanted)
 
 
-def write_file(table: Table, rows: pa.Table, path: Path) -> None:
+def write_file(table: Table, groups: Iterable[pa.Table], path: Path) -> None:
     # Measurements neither repeat nor compress; trying costs more than the write.
     repetitive = [name for name, kind in table.columns.items() if kind in ("day", "text", "int")]
     codecs = {name: "none" if kind == "bytes" else "snappy" for name, kind in table.columns.items()}
     statistics = [table.day_column] if table.day_column else False
-    pq.write_table(rows, path, use_dictionary=repetitive, compression=codecs, write_statistics=statistics)
+    with pq.ParquetWriter(
+        path, table.schema, use_dictionary=repetitive, compression=codecs, write_statistics=statistics
+    ) as file:
+        for rows in groups:
+            if len(rows):
+                file.write_table(rows)
+
+
+def _searched_type(table: Table, column: str) -> pa.DataType:
+    return pa.int32() if table.columns[column] == "day" else table.schema.field(column).type
 
 
 def days_of(table: Table, rows: pa.Table) -> np.ndarray:

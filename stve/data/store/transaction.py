@@ -1,6 +1,7 @@
 """A set of changes to the store that happens whole or not at all."""
 
 import json
+from collections.abc import Iterable, Iterator
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +18,8 @@ from stve.data.store.tables import FORMAT, Table
 
 # Files fill up to this size, which bounds both their number and what a daily run rewrites.
 FILE_ROWS = 400_000
+# Filter states are read and written a few at a time, as together they fill hundreds of megabytes.
+_BULKY_GROUP_ROWS = 250
 _WHOLE = "all.parquet"
 
 
@@ -39,11 +42,7 @@ class Transaction:
         self._claim(table)
         files = sorted((self._root / table.name).glob("*.parquet"))
         if table.day_column is None:
-            rows = parquet.to_arrow(table, frame)
-            if files:
-                kept = parquet.without_keys(table, parquet.read_file(table, files[0], None, {}), rows)
-                rows = pa.concat_tables([kept, rows])
-            self._stage(table, rows, _WHOLE)
+            self._stage(table, _rewritten(table, files[0] if files else None, frame), _WHOLE)
             return
         starts = [first_day_of(path) for path in files]
         slots = np.maximum(np.searchsorted(starts, frame[table.day_column], side="right") - 1, 0)
@@ -54,7 +53,7 @@ class Transaction:
     def replace(self, table: Table, frame: pd.DataFrame) -> None:
         """Make `frame` the whole content of a table that is not split by day."""
         self._claim(table)
-        self._stage(table, parquet.to_arrow(table, frame), _WHOLE)
+        self._stage(table, _rewritten(table, None, frame), _WHOLE)
 
     def put_document(self, name: str, content: dict[str, Any]) -> None:
         text = json.dumps({"format": FORMAT, **content}, indent=1, sort_keys=True)
@@ -75,20 +74,35 @@ class Transaction:
             rows = pa.concat_tables([parquet.without_keys(table, old, new), new])
             if (np.diff(parquet.days_of(table, rows)) < 0).any():
                 rows = rows.sort_by(table.day_column)
-            self._stage(table, rows, f"{to_date(bounds[0])}.parquet")
+            self._stage(table, [rows], f"{to_date(bounds[0])}.parquet")
 
     def _claim(self, table: Table) -> None:
         if table.name in self._changed:
             raise RuntimeError(f"table {table.name} was changed twice in one transaction")
         self._changed.add(table.name)
 
-    def _stage(self, table: Table, rows: pa.Table, name: str) -> None:
-        parquet.write_file(table, rows, self._draft(f"{table.name}/{name}"))
+    def _stage(self, table: Table, groups: Iterable[pa.Table], name: str) -> None:
+        parquet.write_file(table, groups, self._draft(f"{table.name}/{name}"))
 
     def _draft(self, target: str) -> Path:
         staged = self.moves[target] = target.replace("/", "-") + ".new"
         (self._root / STAGING).mkdir(exist_ok=True)
         return self._root / STAGING / staged
+
+
+def _rewritten(table: Table, path: Path | None, frame: pd.DataFrame) -> Iterator[pa.Table]:
+    """The stored rows that `frame` does not replace, then its own, in row groups."""
+    size = _BULKY_GROUP_ROWS if "bytes" in table.columns.values() else FILE_ROWS
+    if path is not None:
+        (key,) = table.key
+        kept = pd.Index(parquet.read_file(table, path, [key], {})[key].to_pandas()).difference(frame[key])
+        # Joined again, or the groups would crumble as rows leave them one by one.
+        groups = list(parquet.read_groups(table, path, None, {key: kept})) if len(kept) else []
+        stored = pa.concat_tables([table.schema.empty_table(), *groups])
+        yield from (stored.slice(start, size) for start in range(0, len(stored), size))
+    yield from (
+        parquet.to_arrow(table, frame.iloc[start : start + size]) for start in range(0, len(frame), size)
+    )
 
 
 def _is_closed(table: Table, path: Path, days: np.ndarray) -> bool:
