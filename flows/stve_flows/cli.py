@@ -1,5 +1,6 @@
 """The `stve` command."""
 
+import io
 import os
 import sys
 
@@ -36,6 +37,8 @@ for command in (
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # the locale's encoding may lack a zone's letters
     log_to_standard_error()
     # Work is spread over zones; threads inside each small matrix product would only fight for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -92,6 +92,3 @@ def _codes(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 def without_verdict(flag: str) -> str:
     """A flag as its source gave it, before `screen_load` added to it."""
     return "+".join(part for part in flag.split("+") if part not in VERDICTS)
-
-
-_without_verdict = without_verdict

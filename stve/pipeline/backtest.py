@@ -14,7 +14,14 @@ from stve.forecasting.assemble import Layout, assemble
 from stve.forecasting.panel import Panel
 from stve.pipeline.config import Config
 from stve.pipeline.workspace import Workspace
-from stve.pipeline.zones import active_zones, read_panel, read_zones, stored_setups, zone_setups
+from stve.pipeline.zones import (
+    active_zones,
+    describe_stations,
+    read_panel,
+    read_zones,
+    stored_setups,
+    zone_setups,
+)
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +48,7 @@ def panel_from_files(config: Config) -> Panel:
     stations = {name for table in frames["temperature"] for name in table["station"].unique()}
     timezones = pd.Series(sources[0].timezone or "", index=sorted(load["zone"].unique()))
     layout = Layout(list(zone_setups(config, timezones, stations).values()), config.forecast, config.timezone)
+    log.info("%s", describe_stations(layout.zones))
 
     def rows(name: str, first: int, last: int) -> list[pd.DataFrame]:
         return [table[table["date"].between(first, last)] for table in frames[name]]

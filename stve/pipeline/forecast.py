@@ -40,8 +40,8 @@ def publish(workspace: Workspace, as_of: int, mapper: Mapper = map) -> int:
 def _publish_days(workspace: Workspace, origins: range, mapper: Mapper) -> None:
     zones = read_zones(workspace.store)
     names = active_zones(workspace.config, zones, origins[-1])
-    span = f"{to_date(origins.start)} to " * (len(origins) > 1) + str(to_date(origins[-1]))
-    log.info("Forecasting %d zone(s) from load through %s", len(names), span)
+    span = f", after {len(origins) - 1} missed day(s)" * (len(origins) > 1)
+    log.info("Forecasting %d zone(s) from load through %s%s", len(names), to_date(origins[-1]), span)
     plans = plan_zones(workspace, zones, names, origins)
     results = list(mapper(stream_batch, _batches(workspace, plans, origins)))
     del plans

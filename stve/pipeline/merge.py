@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stve.data.days import with_dates, with_days
-from stve.data.quality import SCREEN_DAYS, QualitySettings, without_verdict, screen_load
+from stve.data.quality import SCREEN_DAYS, QualitySettings, screen_load, without_verdict
 from stve.data.store import Store, tables
 from stve.data.store.tables import Table
 

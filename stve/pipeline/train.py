@@ -18,6 +18,7 @@ from stve.forecasting.training import TrainingBatch, Verdict, train_batch
 from stve.pipeline.workspace import Mapper, Workspace
 from stve.pipeline.zones import (
     active_zones,
+    describe_stations,
     read_panel,
     read_zones,
     save_zones,
@@ -85,6 +86,7 @@ def _train(workspace: Workspace, reasons: Mapping[str, str], as_of: int, mapper:
     log.info("Training %d zone(s) on load through %s", len(reasons), to_date(as_of))
     zones = read_zones(workspace.store)
     setups = stored_setups(workspace, zones)
+    log.info("%s", describe_stations(setups[name] for name in reasons))
     batches = _batches(workspace, [setups[name] for name in reasons], as_of)
     verdicts = [verdict for batch in mapper(train_batch, batches) for verdict in batch]
     names = [verdict.zone for verdict in verdicts]

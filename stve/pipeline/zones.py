@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from stve.forecasting.panel import Panel
 from stve.pipeline.config import Config
 from stve.pipeline.workspace import Workspace
 
+_MANY_STATIONS = 50
 _BLANK = {"text": "", "int": 0, "day?": np.nan}
 _INPUTS = {
     "load": (tables.LOAD, ["date", "zone", "load"]),
@@ -45,21 +47,39 @@ def active_zones(config: Config, zones: pd.DataFrame, as_of: int) -> pd.Index:
 
 
 def zone_setups(config: Config, timezones: pd.Series, stations: Collection[str]) -> dict[str, ZoneSetup]:
-    """A zone chooses among the stations stve.toml gives it; else it has the station of its own name; else
-    it chooses among all that are named after no zone, or failing that among all. `timezones` is by zone."""
-    known = set(stations)
-    shared = tuple(sorted(known.difference(timezones.index) or known))
+    """A zone chooses among the stations stve.toml gives it; else it has the station named after it; else
+    it chooses among those named after no zone, or failing that among all. `timezones` is by zone."""
+    paired = _paired_names(set(timezones.index), set(stations))
+    shared = tuple(sorted(set(stations) - paired or (stations if len(stations) <= _MANY_STATIONS else ())))
     setups = {}
     for name, timezone in timezones.items():
         own = config.zone(name)
         setups[name] = ZoneSetup(
             name=name,
-            stations=own.stations if own.stations is not None else (name,) if name in known else shared,
+            stations=own.stations if own.stations is not None else (name,) if name in paired else shared,
             timezone=timezone or None,
             country=own.country or config.country,
             holidays=tuple(sorted({to_day(day) for day in (*config.holidays, *own.holidays)})),
         )
     return setups
+
+
+def _paired_names(zones: set[str], stations: set[str]) -> set[str]:
+    """Zones and stations are often both numbered from 1, so a number pairs them only if most do."""
+    common = zones & stations
+    if len(common) >= 0.75 * max(len(zones), len(stations)) or len(common) > _MANY_STATIONS:
+        return common
+    return {name for name in common if not name.isdigit()}
+
+
+def describe_stations(setups: Iterable[ZoneSetup]) -> str:
+    def wording(setup: ZoneSetup) -> str:
+        if setup.stations == (setup.name,):
+            return "the station of the same name"
+        return f"the stations {some_of(setup.stations, 3)}" if setup.stations else "no temperature"
+
+    counts = Counter(map(wording, setups)).most_common(5)
+    return "; ".join(f"{count} zone(s) use {stations}" for stations, count in counts)
 
 
 def stored_setups(workspace: Workspace, zones: pd.DataFrame) -> dict[str, ZoneSetup]:

@@ -1,8 +1,10 @@
 """The spectrum behind a zone's fit, as in the paper's Figure 1."""
 
 import hashlib
+import io
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -59,8 +61,14 @@ def zone_spectrum(
 
 
 def save_spectrum_plot(values: Spectrum, path: Path) -> None:
+    path.write_bytes(_plot(values.chi2.tobytes(), values.p, values.days))
+
+
+@lru_cache(maxsize=8)
+def _plot(chi2: bytes, p: int, days: int) -> bytes:
     from matplotlib.figure import Figure
 
+    values, png = Spectrum(np.frombuffer(chi2), p, days), io.BytesIO()
     figure = Figure(figsize=(6.4, 3.8), dpi=100)
     axes = figure.add_axes((0.11, 0.13, 0.86, 0.78))
     axes.plot(values.rank, values.chi2, label="χ², largest first")
@@ -73,4 +81,5 @@ def save_spectrum_plot(values: Spectrum, path: Path) -> None:
         title=f"Spectrum of R, {values.days} days: gap ratio {values.gap_ratio:.2f}",
     )
     axes.legend(loc="upper right", frameon=False)
-    figure.savefig(path)
+    figure.savefig(png, format="png")
+    return png.getvalue()

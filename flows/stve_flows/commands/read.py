@@ -1,6 +1,5 @@
 """`stve read`: show what ingestion would store."""
 
-import io
 import sys
 import tempfile
 from pathlib import Path
@@ -75,8 +74,6 @@ def read(
     load = screen_load(daily.load, quality)
     for note in (*daily.notes, *_flag_counts(load, "load"), *_flag_counts(daily.temperature, "temperature")):
         print(note, file=sys.stderr)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # the locale's encoding may lack a zone's letters
     write_csv(_side_by_side(load, daily), sys.stdout)
 
 
