@@ -21,8 +21,10 @@ def demo(
 
     sources = {"load": gefcom.LOAD_FILE, "temperature": gefcom.TEMPERATURE_FILE}
     files = [{"path": f"gefcom2012/{path.name}", "holds": holds} for holds, path in sources.items()]
+    # After two years every zone is due; three are enough to show retraining.
+    content = {"name": "stve-demo", "country": "US", "files": files, "retraining": {"max_per_run": 3}}
     try:
-        home = write_config(folder, {"name": "stve-demo", "country": "US", "files": files}).parent
+        home = write_config(folder, content).parent
     except ConfigError as error:
         raise ConfigError(f"the demo needs a folder of its own: {error}") from None
     shutil.copytree(
@@ -30,12 +32,11 @@ def demo(
     )
 
     from stve.data.days import to_date
-    from stve.forecasting.warm_up import warm_up
     from stve.pipeline.outcomes import current_scores
     from stve.pipeline.zones import read_zones
     from stve_flows.terminal import print_scores
 
-    with flow_session(folder, warm_up) as workspace:
+    with flow_session(folder) as workspace:
         from stve_flows import flows
 
         flows.ingest(str(workspace.folder))

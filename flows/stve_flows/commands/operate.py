@@ -1,6 +1,7 @@
 """`stve run`, `stve retrain` and `stve rollback`."""
 
-from collections.abc import Callable, Iterator
+import gc
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from importlib import import_module
@@ -77,18 +78,33 @@ def rollback(
 
 
 @contextmanager
-def flow_session(folder: Path, prepare: Callable[[], object] = lambda: None) -> Iterator["Workspace"]:
-    """A workspace with Prefect ready. The slow imports, and `prepare`, overlap the server's start."""
+def flow_session(folder: Path) -> Iterator["Workspace"]:
+    """A workspace with Prefect ready."""
+    # Imports make little garbage, and looking for it takes a third of their time.
+    gc.disable()
     from stve.pipeline.workspace import Workspace
     from stve_flows.session import prefect_session
 
     workspace = Workspace(folder)
-
-    def meanwhile() -> None:
-        import_module("stve_flows.flows")
-        if workspace.config.tracking.enabled:
-            import_module("stve.tracking.tracker")
-        prepare()
-
-    with prefect_session(workspace.internal, "run", meanwhile=meanwhile):
+    with prefect_session(workspace.internal, "run", meanwhile=lambda: _get_ready(workspace)):
         yield workspace
+
+
+def _get_ready(workspace: "Workspace") -> None:
+    """The slow imports, and on a first run the kernels and MLflow's database, while Prefect starts."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from stve.forecasting.warm_up import warm_up
+    from stve.tracking.location import prepared_uri
+
+    tracking = workspace.config.tracking.enabled
+    for module in ("stve_flows.flows", *["stve.tracking.fits"] * tracking):
+        import_module(module)
+    gc.freeze()
+    gc.enable()
+    if workspace.progress().published is None:
+        with ThreadPoolExecutor() as pool:
+            if tracking:
+                # A failure here comes again, and is reported, when the records are sent.
+                pool.submit(prepared_uri, workspace)
+            warm_up()
