@@ -20,7 +20,11 @@ import numpy as np
 import pandas as pd
 import psutil
 
-LAST_DAY = pd.Timestamp("2025-06-30")
+from stve.data.days import to_date
+from stve.forecasting.streaming import checkpoint_day
+
+# A day on which every zone's checkpoint moves on, as happens each fortnight.
+LAST_DAY = pd.Timestamp(to_date(checkpoint_day(20_300)))
 FOUR_YEARS = 1461
 ROWS_PER_FILE = 15_000_000
 
@@ -39,11 +43,11 @@ def made_up(
 ) -> pd.DataFrame:
     """Load on `dates`; `level`, the zones' slowly drifting log size, is carried on in place."""
     shape = len(dates), zones
-    season = -10 * np.cos(2 * np.pi * (dates.dayofyear.to_numpy()[:, None] - 15) / 365.25)
+    season = -10 * np.cos(2 * np.pi * (dates.day_of_year.to_numpy()[:, None] - 15) / 365.25)
     temperature = 12 + season + random.normal(0, 3, shape)
     drift = level + random.normal(0, 0.002, shape).cumsum(axis=0)
     level[:] = drift[-1]
-    effects = 0.002 * (temperature - 16) ** 2 - 0.08 * (dates.weekday.to_numpy()[:, None] >= 5)
+    effects = 0.002 * (temperature - 16) ** 2 - 0.08 * (dates.day_of_week.to_numpy()[:, None] >= 5)
     return pd.DataFrame(
         {
             "date": dates.repeat(zones),
@@ -79,7 +83,7 @@ def run(folder: Path) -> Cost:
 
 
 def measure(folder: Path, zones: int, history: int, mornings: int) -> Cost:
-    """Prints the first run's cost and returns the mornings' median time and highest memory."""
+    """Returns the plain mornings' median time and highest memory. The last morning is the heaviest."""
     random = np.random.default_rng(0)
     level, dates = random.normal(6, 1, zones), pd.date_range(end=LAST_DAY, periods=history + mornings)
     (folder / "data").mkdir(parents=True)
@@ -97,12 +101,13 @@ def measure(folder: Path, zones: int, history: int, mornings: int) -> Cost:
     for morning in range(1, mornings):
         day = dates[history + morning : history + morning + 1]
         made_up(zones, day, level, random).to_csv(folder / f"data/day{morning}.csv", index=False)
+        if day[0] == LAST_DAY:
+            with (folder / "stve.toml").open("a") as file:
+                file.write("[retraining]\nmax_age_days = 1\n")
         costs.append(run(folder))
-    daily = Cost(statistics.median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
-    print(
-        f", daily run {daily} (slowest of {len(costs)}: {max(cost.seconds for cost in costs):.1f} s)",
-        flush=True,
-    )
+    *plain, heaviest = costs
+    daily = Cost(statistics.median(cost.seconds for cost in plain), max(cost.gigabytes for cost in plain))
+    print(f"; daily run {daily}; with checkpoints and retraining {heaviest}", flush=True)
     return daily
 
 
@@ -125,7 +130,7 @@ def main() -> None:
             (options.long_zones, 10 * FOUR_YEARS),
         ]
         cost = {
-            size: measure(root / "{}x{}".format(*size), *size, options.mornings + 1)
+            size: measure(root / "{}x{}".format(*size), *size, options.mornings + 2)
             for size in dict.fromkeys(sizes)
         }
     finally:

@@ -26,9 +26,9 @@ def is_sum_of_others(load: np.ndarray) -> np.ndarray:
     if len(load) < 3 or whole_days.shape[1] < 3:
         return np.zeros(len(load), bool)
     others = whole_days.sum(axis=0) - whole_days
-    return np.asarray(
-        np.median(np.abs(whole_days - others), axis=1) <= 0.002 * np.abs(whole_days).mean(axis=1)
-    )
+    is_sum = np.median(np.abs(whole_days - others), axis=1) <= 0.002 * np.abs(whole_days).mean(axis=1)
+    # Twins among tiny neighbours each look like the sum of the rest.
+    return np.asarray(is_sum & (is_sum.sum() == 1))
 
 
 def total_load(load: np.ndarray, started: np.ndarray) -> np.ndarray:

@@ -99,7 +99,12 @@ def _fire_on_model(
     setups = stored_setups(workspace, zones)
     age = as_of - idle["attempted"]
     cooled = ~(as_of - idle["triggered"] <= settings.cool_down_days)
-    old = cooled & (age >= settings.max_age_days) & bool(settings.max_age_days)
+    spans = workspace.store.read(tables.CHAMPIONS, columns=["zone", "first_day", "last_day"]).set_index(
+        "zone"
+    )
+    # A model fitted on a few weeks is outgrown as soon as a challenger could have twice as many.
+    outgrown = (spans["last_day"] - spans["first_day"] + 1 + settings.holdout_days).reindex(idle.index)
+    old = cooled & (age >= outgrown.clip(upper=settings.max_age_days)) & bool(settings.max_age_days)
     rested = cooled & ((idle["versions"] == 1) | (age > settings.cool_down_days))
     revised = rested & (idle["revised_days"] >= settings.revised_days) & bool(settings.revised_days)
     changed = idle["attempted_settings"] != settings_fingerprints(

@@ -32,3 +32,9 @@ def test_the_total_load_is_unknown_when_a_zone_is_missing_unless_it_is_one_of_ve
     started = np.ones(load.shape, bool)
     assert np.isnan(total.total_load(load[:3], started[:3])[8])
     assert total.total_load(load, started)[8] == 200
+
+
+def test_twin_zones_are_not_taken_for_a_total():
+    big = np.linspace(1000, 2000, 28)
+    assert not total.is_sum_of_others(np.array([big, big, np.ones(28)])).any()
+    assert list(total.is_sum_of_others(np.array([big, big, 2 * big]))) == [False, False, True]

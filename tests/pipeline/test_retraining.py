@@ -164,3 +164,10 @@ def test_a_challenger_whose_diagnostics_fail_is_rejected_however_well_it_scores(
     )
     (verdict,) = retrain(outgrown, ["north"], forced=True)
     assert verdict.outcome == "rejected" and "diagnostics" in verdict.detail
+
+
+def test_a_model_fitted_on_a_short_history_is_retrained_early(tmp_path):
+    make_workspace(tmp_path, made_up(["north"]), QUIET)
+    for number in (39, 106, 107):
+        run_day(tmp_path, number)
+    assert fired(tmp_path) == [(39 + 40 + 28, "model age")]

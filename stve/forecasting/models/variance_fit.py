@@ -12,7 +12,8 @@ from stve.forecasting.models.robust_filter import Days, Filtered, padded, run_fi
 from stve.forecasting.models.robust_kernel import DECAY
 from stve.forecasting.models.terms import GROUPS, LEVEL, PASSING, REGRESSOR_GROUP
 
-_STEPS = 6
+# The first steps only find the neighbourhood, for which the last two years are enough.
+_ROUGH_STEPS, _FINE_STEPS, _ROUGH_DAYS = 4, 2, 730
 _OVERSHOOT = 1.5  # the plain fixed-point step is safe but slow
 _USUAL_NOISE = (0.2, 0.5, 0.05, 0.05)
 _USUAL_SPECIAL = (1.0, 2.0, 0.5)
@@ -43,9 +44,11 @@ def refine(
     start: Variances, usual: Variances, days: Days, table: CalendarTable, groups: np.ndarray, effects: int
 ) -> tuple[Variances, Filtered]:
     """The refined variances, and the last pass of the filter that led to them."""
-    sources, variances = noise_sources(days.rows, table)[:, 0], start
-    for _ in range(_STEPS):
-        days = days._replace(noise=(sources @ variances.noise)[:, None])
+    all_sources, variances = noise_sources(days.rows, table)[:, 0], start
+    whole, recent = days, int(np.flatnonzero(np.isfinite(days.target))[-_ROUGH_DAYS:][0])
+    for first in [recent] * _ROUGH_STEPS + [0] * _FINE_STEPS:
+        sources = all_sources[first:]
+        days = Days(*(part[first:] for part in whole))._replace(noise=(sources @ variances.noise)[:, None])
         memory = first_memory(variances, groups, effects)
         filtered = run_filter(days, np.array(variances.drift)[groups], memory, len(days.target))
         prior, drift, noise = scores(days, filtered)
