@@ -1,4 +1,4 @@
-"""Reading files against pandas.read_csv: `python -m benchmarks.ingest`.
+"""Ingesting files against pandas.read_csv: `python -m benchmarks.ingest`.
 
 Each measurement runs in a process of its own, after its imports, so that the peak memory is its own too.
 """
@@ -19,8 +19,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from stve.data.quality import screen_load
-from stve.data.reading import ReadOptions, read_files
+from stve.data.store import tables
+from stve.pipeline.ingest import ingest
+from stve.pipeline.workspace import Workspace
 
 TIMEZONE = "Europe/Paris"
 
@@ -66,7 +67,11 @@ def with_pandas(path: Path) -> float:
 
 
 def with_stve(path: Path) -> float:
-    return screen_load(read_files([path], ReadOptions(timezone=TIMEZONE)).daily.load)["raw_load"].sum()
+    """The daily run's own step: read, screen, and commit to a new store."""
+    folder = Path(tempfile.mkdtemp(dir=path.parent))
+    (folder / "stve.toml").write_text(f'timezone = "{TIMEZONE}"\n[[files]]\npath = "../{path.name}"\n')
+    ingest(workspace := Workspace(folder))
+    return workspace.store.read(tables.LOAD, columns=["raw_load"])["raw_load"].sum()
 
 
 def _measure(read: Callable[[Path], float], path: Path) -> Cost:

@@ -58,14 +58,21 @@ def _in_order(
 ) -> Iterator[Any]:
     """Only `in_flight` batches are held in memory at a time."""
     futures: deque[PrefectFuture[Parcel]] = deque()
+    number = 0
+
+    def oldest() -> Any:
+        result = futures.popleft().result().content
+        if number >= in_flight:
+            log.info("Finished batch %d", number - len(futures))
+        return result
+
     for number, batch in enumerate(batches, 1):
         name = f"{function.__name__.replace('_', ' ')} {number}"
         futures.append(runner.submit(run_batch, {"name": name, "work": Parcel((function, batch))}))
         if len(futures) >= in_flight:
-            yield futures.popleft().result().content
-            log.info("Finished batch %d", number + 1 - in_flight)
+            yield oldest()
     while futures:
-        yield futures.popleft().result().content
+        yield oldest()
 
 
 def _start_runner(settings: ComputeSettings, stack: ExitStack) -> tuple[TaskRunner[Any], int]:

@@ -1,18 +1,39 @@
 """CSV for people and spreadsheets."""
 
+import re
 from typing import TextIO
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 # A spreadsheet runs a cell that starts like this; a plain signed number is harmless.
-_FORMULA = r"^(?![+-]\d+(?:\.\d+)?$)(?=[=+\-@\t\r])"
+_FORMULA = re.compile(r"(?![+-]\d+(?:\.\d+)?\Z)[=+\-@\t\r]")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
+_ROWS_AT_ONCE = 200_000
 
 
 def write_csv(table: pd.DataFrame, target: TextIO, header: bool = True) -> None:
-    """Write `table`, with an apostrophe before any text that a spreadsheet would take for a formula."""
-    table = table.copy(deep=False)
-    for name in table.select_dtypes(include=["object", "str", "category"]):
-        codes, texts = pd.factorize(table[name], use_na_sentinel=False)
-        guarded = pd.Series(texts, dtype=object).replace(_FORMULA, "'", regex=True)
-        table[name] = guarded.to_numpy()[codes]
-    table.to_csv(target, index=False, header=header, lineterminator="\n")
+    """Write `table`, with an apostrophe before any text that a spreadsheet would take for a formula.
+
+    Lines are joined by Arrow, several times faster than `to_csv`. Time stamps are written as their dates.
+    """
+    if header:
+        target.write(",".join(map(_text_cell, table.columns)) + "\n")
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        cells = [_cells(column) for _, column in table.iloc[start : start + _ROWS_AT_ONCE].items()]
+        lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
+        target.write("\n".join(lines.to_pylist()) + "\n")
+
+
+def _cells(column: pd.Series) -> pa.Array:
+    if column.dtype.kind in "fiu":
+        return pa.array(column, from_pandas=True).cast(pa.string())
+    codes, values = pd.factorize(column)
+    texts = values.strftime("%Y-%m-%d") if column.dtype.kind == "M" else map(_text_cell, values)
+    return pa.array(list(texts), pa.string()).take(pa.array(codes, mask=codes < 0))
+
+
+def _text_cell(value: object) -> str:
+    text = f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -20,6 +20,8 @@ from stve.pipeline.workspace import Workspace
 
 # A file written this recently may be written again without its time stamp changing.
 _SETTLING_NANOSECONDS = 2e9
+# Hashing adds an eighth to the time of reading, and spares it only when a file is saved again unchanged.
+_LARGEST_HASHED_BYTES = 50e6
 
 
 def source_name(source: FileSource) -> str:
@@ -75,7 +77,7 @@ def _relative(path: Path, folder: Path) -> str:
 
 
 def _digests(paths: Sequence[Path], cache_file: Path) -> dict[Path, str]:
-    """Content digests. A file is read again only if its size or time stamps have changed."""
+    """What tells whether each file has changed. It is hashed only if its size or time stamps have."""
     try:
         cache = json.loads(cache_file.read_text(encoding="utf-8"))
     except (OSError, ValueError):
@@ -84,6 +86,9 @@ def _digests(paths: Sequence[Path], cache_file: Path) -> dict[Path, str]:
     for path in paths:
         status = path.stat()
         stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+        if status.st_size > _LARGEST_HASHED_BYTES:
+            digests[path] = f"{status.st_size}-{status.st_mtime_ns}-{status.st_ctime_ns}"
+            continue
         known = cache.get(str(path), [None])
         if known[:-1] == stamp:
             digests[path] = known[-1]

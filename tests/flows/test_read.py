@@ -42,7 +42,7 @@ def test_figures_go_to_standard_output_and_the_account_to_standard_error(tmp_pat
     assert result.stdout.splitlines() == [
         "date,zone,load,hours,flag,raw_load",
         "2024-01-15,'=A1,5.5,24,,5.5",
-        "2024-01-16,'=A1,,24,negative,-2.0",
+        "2024-01-16,'=A1,,24,negative,-2",
     ]
     assert "load from 'load'" in result.stderr
     assert "1 negative" in result.stderr

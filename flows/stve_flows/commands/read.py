@@ -94,7 +94,5 @@ def _side_by_side(load: "pd.DataFrame", daily: "Daily") -> "pd.DataFrame":
         table = table.merge(other, on=keys, how="outer", suffixes=("", " again"))
     if "hours again" in table:
         table["hours"] = table["hours"].fillna(table.pop("hours again"))
-    if "hours" in table and (table["hours"].dropna() % 1 == 0).all():
-        table["hours"] = table["hours"].astype("Int64")
     first = [name for name in (*keys, "load", "temperature", "hours", "flag") if name in table]
     return table[first + [name for name in table if name not in first]].sort_values(["zone", "date"])
