@@ -52,14 +52,14 @@ def _until_next_table(
 ) -> Iterator[list[str]]:
     after_blank = False
     for line, row in enumerate(rows, first_line):
-        if after_blank and _is_other_header([cell.strip() for cell in row], names):
+        if after_blank and is_other_header([cell.strip() for cell in row], names):
             notes.append(f"Another table begins at line {line}; it was not read.")
             return
         after_blank = not any(row)
         yield row
 
 
-def _is_other_header(row: list[str], names: list[str]) -> bool:
+def is_other_header(row: list[str], names: list[str]) -> bool:
     cells = [cell for cell in row if cell]
     if len(cells) < 2 or any(map(is_number, cells)) or not any(map(vocabulary.TIME.make_up, cells)):
         return False

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stve.data.local_days import DAY, HOUR, Clock, offset_name
+from stve.data.reading.declarations import Declared
 from stve.data.reading.options import ReadOptions
+from stve.data.reading.padded_days import Padding, exchange_with_hour_before, find_padding
 from stve.data.reading.stamps import NONE
 from stve.data.reading.timeline import Timeline
 from stve.data.reading.zone_search import COMMON_ZONES, count_evidence, stamp_evidence, zone_with_dates
@@ -26,30 +28,39 @@ class Clocks(NamedTuple):
     ending: bool
     # 1 where `02:00` ends the hour before a clock change on the old clock, rather than naming an instant.
     lead: int
+    padded: bool  # days of 23 and 25 hours may have 24 hours of rows
 
 
 def settle_clocks(
-    timeline: Timeline, probe: Probe, options: ReadOptions, place: str | None, notes: list[str]
+    timeline: Timeline, probe: Probe, options: ReadOptions, facts: Declared, notes: list[str]
 ) -> Clocks:
-    """`place` is the time zone that the file gives for its location."""
-    calendar = options.timezone or place
+    calendar = options.timezone or facts.timezone
     stated = options.clock or timeline.clock
+    if calendar and timeline.standard and not stated:
+        stated = _standard_time(calendar, probe)
     offsets = None if timeline.offset is None else timeline.offset[probe.moments]
     has_offsets = offsets is not None and bool(np.all(offsets != NONE))
     ending = _is_ending(timeline, probe, options, stated or calendar, notes)
-    clock, lead = None, 0
+    clock, lead, padded = None, 0, False
     if has_offsets:
         notes.append("Each stamp has its offset from UTC.")
-    elif stated or calendar:
-        clock, lead = _checked_clock(str(stated or calendar), timeline, probe, ending, notes)
+    elif zone := stated or calendar:
+        is_certain = bool(options.clock) or facts.padded
+        clock, lead = _checked_clock(zone, timeline, probe, ending, is_certain, notes)
         calendar = calendar or stated
     else:
         clock, lead = _inferred_clock(timeline, probe, ending, notes)
         calendar = clock
-    if timeline.local_day is not None and not (options.timezone or place):
+    if clock:
+        padded = _settle_padding(clock, timeline, probe, ending, lead, notes)
+    if timeline.local_day is not None and not (options.timezone or facts.timezone):
         middle = probe.wall + (-1 if ending else 1) * (probe.step // 2)
         calendar = zone_with_dates(middle, timeline.local_day[probe.moments]) or calendar
-    return Clocks(clock, calendar, ending, lead)
+    return Clocks(clock, calendar, ending, lead, padded)
+
+
+def _standard_time(zone: str, probe: Probe) -> str:
+    return offset_name(int(Clock.of(zone, probe.wall[-1] - 300 * DAY, probe.wall[-1]).offsets.min()))
 
 
 def _is_ending(
@@ -92,6 +103,9 @@ def _inferred_clock(
     evidence = {zone: _evidence(zone, timeline, probe, ending) for zone in zones}
     zone = max(evidence, key=evidence.__getitem__)
     if evidence[zone][0] <= 0:
+        if zeroed := _zone_padded_with_zeros(probe, int(ending)):
+            notes.append(f"No time zone is named; the hour that {zeroed} skips is zero (see --timezone).")
+            return zeroed, int(ending)
         notes.append(
             "No time zone is named and no clock change shows, so each day has 24 hours (see --timezone)."
         )
@@ -102,35 +116,50 @@ def _inferred_clock(
     return zone, evidence[zone][1]
 
 
+def _padding(zone: str, probe: Probe, lead: int, only_zeros: bool = False) -> Padding:
+    clock = Clock.of(zone, probe.wall[0], probe.wall[-1])
+    return find_padding(clock, probe.wall - lead, probe.value, probe.step, only_zeros)
+
+
+def _zone_padded_with_zeros(probe: Probe, lead: int) -> str | None:
+    if probe.step > HOUR or not 0 < np.mean(probe.value == 0) < 0.02:
+        return None
+    found = {zone: _padding(zone, probe, lead, only_zeros=True) for zone in COMMON_ZONES}
+    zones = [zone for zone, padding in found.items() if len(padding.rows) and padding.in_place.all()]
+    zones += [zone for zone, padding in found.items() if len(padding.rows) and padding.early.all()]
+    return next(iter(zones), None)
+
+
 def _checked_clock(
-    zone: str, timeline: Timeline, probe: Probe, ending: bool, notes: list[str]
+    zone: str, timeline: Timeline, probe: Probe, ending: bool, is_certain: bool, notes: list[str]
 ) -> tuple[str, int]:
     """Many operators stay on standard time all year, which shows as readings in the hour that is skipped."""
     support, lead = _evidence(zone, timeline, probe, ending)
-    clock = Clock.of(zone, probe.wall[0], probe.wall[-1])
-    skipped = np.flatnonzero(clock.shifts(probe.wall - lead) > 0)
-    if support < 0 and len(skipped) and not _are_placeholders(probe, skipped):
-        standard = offset_name(int(clock.offsets.min()))
-        notes.append(
-            f"The stamps run through the hour that {zone} skips, so they were read as its standard time, "
-            f"{standard} (--clock UTC if they are in UTC)."
-        )
-        return standard, 0
+    if support < 0 and not is_certain:
+        padding = _padding(zone, probe, lead)
+        if 4 * np.sum(padding.in_place | padding.early) < 3 * len(padding.rows):
+            standard = _standard_time(zone, probe)
+            notes.append(
+                f"The stamps run through the hour that {zone} skips, so they were read as its standard time, "
+                f"{standard} (--clock names their clock, such as UTC or {zone})."
+            )
+            return standard, 0
     notes.append(f"The stamps are on the clock of {zone}.")
-    if support < 0:
-        notes.append(
-            "They do not follow its clock changes: a skipped hour was left out and a repeated hour filled "
-            "(--clock names another clock for the stamps, such as UTC)."
-        )
     return zone, lead
 
 
-def _are_placeholders(probe: Probe, rows: np.ndarray) -> bool:
-    """Whether a skipped hour was padded with zeros, with a copy of a neighbour, or with their mean."""
-
-    def near(distance: int) -> np.ndarray:
-        return probe.value[np.clip(rows + distance, 0, len(probe.value) - 1)]
-
-    value, hour = probe.value[rows], max(1, HOUR // probe.step)
-    copied = (value == 0) | np.any([value == near(distance) for distance in (-hour, -1, 1, hour)], axis=0)
-    return bool(np.all(copied | np.isclose(value, (near(-1) + near(1)) / 2, rtol=1e-4, atol=0)))
+def _settle_padding(
+    zone: str, timeline: Timeline, probe: Probe, ending: bool, lead: int, notes: list[str]
+) -> bool:
+    """Whether days are padded to 24 hours. Padding that comes an hour early is moved to the skipped hour."""
+    if _evidence(zone, timeline, probe, ending)[0] >= 0:
+        return False
+    padding = _padding(zone, probe, lead)
+    if padding.early.any():
+        times = probe.wall[padding.rows[padding.early]]
+        timeline.second = timeline.second + exchange_with_hour_before(timeline.wall, times)
+    notes.append(
+        "The rows do not follow its clock changes: a skipped hour was left out, and a repeated hour filled "
+        "unless it holds the load of both (--clock names another clock for the stamps, such as UTC)."
+    )
+    return True

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from stve.data.local_days import offset_name, parse_timezone
 from stve.data.reading.spellings import OFFSET_HOURS
 from stve.data.reading.units import load_unit, temperature_unit
-from stve.data.reading.vocabulary import UNIVERSAL, words
+from stve.data.reading.vocabulary import STANDARD_TIME, UNIVERSAL, words
 from stve.errors import ConfigError
 
 # Names that stand for a clock with its summer time. In Europe `CET` is commonly used so.
@@ -29,16 +29,9 @@ class Declared(NamedTuple):
     load_unit: str | None = None
     temperature_unit: str | None = None
     name: str | None = None
-
-
-# Publishers whose convention is documented but not written in the file, known by a set of headers.
-_UNWRITTEN = {
-    ("settlementdate", "totaldemand"): Declared(clock="UTC+10:00", ending=True),  # AEMO's market time
-    ("period", "respondent"): Declared(clock="UTC", ending=True),  # EIA-930
-    ("period", "subba"): Declared(clock="UTC", ending=True),
-    ("stations id", "mess datum"): Declared(clock="UTC"),  # DWD
-    ("stn", "yyyymmdd"): Declared(clock="UTC", temperature_unit="0.1C"),  # KNMI
-}
+    standard: bool = False  # the stamps keep local standard time all year
+    padded: bool = False  # they follow the clock, though each day has 24 hours of rows
+    time_column: str | None = None
 
 
 def clock_in(text: str) -> str | None:
@@ -87,15 +80,8 @@ def declared(preamble: list[list[str]]) -> Declared:
         clock = offset_name(int(offset))
     ending = re.search(r"\b(hour|interval|period)[ -]ending\b", text, re.IGNORECASE) is not None
     name = facts.get("station") or facts.get("station name") or facts.get("zone")
-    return Declared(clock, timezone, ending, load_unit(text), temperature_unit(text, in_prose=True), name)
-
-
-def with_unwritten(facts: Declared, names: list[str]) -> Declared:
-    present = {words(name).replace("settlement date", "settlementdate") for name in names}
-    for headers, known in _UNWRITTEN.items():
-        if present.issuperset(headers):
-            return facts._replace(**{key: value for key, value in known._asdict().items() if value})
-    return facts
+    units = load_unit(text), temperature_unit(text, in_prose=True)
+    return Declared(clock, timezone, ending, *units, name, STANDARD_TIME.occur_in(text))
 
 
 def _is_timezone(name: str) -> bool:

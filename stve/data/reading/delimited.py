@@ -7,18 +7,22 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from stve.data.blocks import in_threads
 from stve.data.reading import vocabulary
-from stve.data.reading.body import collect_columns
+from stve.data.reading.body import collect_columns, is_other_header
 from stve.data.reading.decoding import as_utf8
 from stve.data.reading.header import HEAD_ROWS, Head, find_head
+from stve.data.reading.html_tables import html_rows, is_markup
 from stve.data.reading.limits import MAX_COLUMNS, MEGABYTE
 from stve.data.reading.numerals import is_number
 from stve.data.reading.options import ReadOptions
 from stve.data.reading.table import Column, NothingToRead, Origin, Table, is_missing, quoted
+from stve.data.reading.typed_files import sheet_table
 from stve.data.reading.unpacking import Source
 from stve.errors import InputError
 
@@ -34,6 +38,8 @@ def read_delimited(source: Source, file: int, options: ReadOptions, scratch: Pat
     notes: list[str] = []
     try:
         lines = _head_lines(path)
+        if is_markup("".join(lines)):
+            return _read_html(path, Origin(source.label, file, source.part, 1))
         separator, head = _choose_separator(lines, options.separator, source.label)
         skipped = _lines_taken(lines, separator, head.first_data)
         columns = None
@@ -49,6 +55,14 @@ def read_delimited(source: Source, file: int, options: ReadOptions, scratch: Pat
     note = f"Text in {encoding}, separated by {_SEPARATORS.get(separator, repr(separator))}."
     origin = Origin(source.label, file, source.part, skipped + 1)
     return Table(columns, [origin], [0], head.preamble, separator, head.has_header, [note, *notes])
+
+
+def _read_html(path: Path, origin: Origin) -> Table:
+    table = sheet_table(html_rows(path, origin.label), origin)
+    if isinstance(table, NothingToRead):
+        raise NothingToRead(f"{origin.label} is HTML or XML without a table of dates and numbers; export CSV")
+    table.notes.insert(0, "A table in HTML; lines are counted as its rows.")
+    return table
 
 
 def _head_lines(path: Path) -> list[str]:
@@ -71,10 +85,8 @@ def _choose_separator(lines: list[str], given: str | None, label: str) -> tuple[
     text = "".join(lines).lstrip("\ufeff \r\n")
     if not text:
         raise NothingToRead(f"{label} is empty")
-    if re.match(r'<[?!a-zA-Z]|\[?\s*\{\s*"', text):
-        raise NothingToRead(
-            f"{label} is {'HTML or XML' if text[0] == '<' else 'JSON'}, not a table; export CSV"
-        )
+    if re.match(r'\[?\s*\{\s*"', text):
+        raise NothingToRead(f"{label} is JSON, not a table; export CSV")
     for group in [[given]] if given else [[mark for mark in ",;\t|" if mark in text], [" "]]:
         heads = {mark: head for mark in group if (head := find_head(list(_rows(lines, mark))))}
         if heads:
@@ -119,8 +131,20 @@ def _read_large(
         del table
         in_threads(Column.consolidate, columns)
         pa.default_memory_pool().release_unused()
-        return columns
+        # The words of a second header would have failed a column of numbers.
+        return None if attempt == untyped and _has_other_header(columns) else columns
     return None
+
+
+def _has_other_header(columns: list[Column]) -> bool:
+    names = [column.name for column in columns]
+    for column in (column for column in columns if vocabulary.TIME.make_up(column.name)):
+        codes, labels = column.encoded
+        wordy = pc.match_substring_regex(pa.array(labels, pa.string()), r"^\D+$").to_numpy(False)
+        rows = np.flatnonzero(wordy[codes]) if wordy.any() else np.arange(0)
+        if any(is_other_header([other.text(row) for other in columns], names) for row in rows[:100]):
+            return True
+    return False
 
 
 def _arrow_type(name: str, texts: list[str], separator: str) -> pa.DataType:

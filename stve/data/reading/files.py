@@ -18,9 +18,11 @@ from stve.data.reading.assembly import assemble
 from stve.data.reading.batch import Batch
 from stve.data.reading.delimited import read_delimited
 from stve.data.reading.layout import Layout, find_layout
+from stve.data.reading.loose_dates import with_whole_dates
 from stve.data.reading.measures import read_measures
 from stve.data.reading.naming import name_series
 from stve.data.reading.options import ReadOptions
+from stve.data.reading.picks import LOAD
 from stve.data.reading.placing import place_in_time
 from stve.data.reading.reshaping import stack_alike
 from stve.data.reading.table import NothingToRead, Origin, Table
@@ -85,7 +87,7 @@ def _tables(path: Path, file: int, options: ReadOptions, skipped: list[NothingTo
             except NothingToRead as reason:
                 found = [reason]
             skipped += [item for item in found if isinstance(item, NothingToRead)]
-            yield from (item for item in found if isinstance(item, Table))
+            yield from (with_whole_dates(item) for item in found if isinstance(item, Table))
 
 
 def _source_tables(
@@ -103,12 +105,17 @@ def _source_tables(
 
 
 def _layouts(tables: list[Table], options: ReadOptions, skipped: Skipped) -> list[Layout]:
-    layouts = []
+    layouts, unsettled = [], []
     for table in tables:
         try:
             layouts.append(find_layout(table, options))
         except NothingToRead as reason:
-            _skip(table, reason, skipped)
+            unsettled.append((table, reason))
+    for table, cause in unsettled:
+        if sibling := _like_its_siblings(table, layouts, options):
+            layouts.append(sibling)
+        else:
+            _skip(table, cause, skipped)
     # Beside tables that say what they hold, a sheet of forecasts or a list of instruments is not data.
     best: dict[int, int] = {}
     for layout in layouts:
@@ -125,6 +132,23 @@ def _layouts(tables: list[Table], options: ReadOptions, skipped: Skipped) -> lis
         )
         _skip(layout.table, doubt, skipped)
     return kept
+
+
+def _like_its_siblings(table: Table, layouts: list[Layout], options: ReadOptions) -> Layout | None:
+    """A sheet with rival columns takes the one that is the load in all the other sheets."""
+    headers = {
+        pick.column.name
+        for layout in layouts
+        if layout.table.origins[0].file == table.origins[0].file
+        for pick, _ in layout.picks
+        if pick.quantity == LOAD
+    }
+    if options.column or len(headers) != 1 or not any(column.name in headers for column in table.columns):
+        return None
+    try:
+        return find_layout(table, options.model_copy(update={"column": tuple(headers)}))
+    except NothingToRead:
+        return None
 
 
 def _standing(layout: Layout) -> int:

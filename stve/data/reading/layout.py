@@ -6,7 +6,7 @@ import numpy as np
 
 from stve.data.intervals import run_starts
 from stve.data.reading import vocabulary
-from stve.data.reading.declarations import Declared, declared, with_unwritten
+from stve.data.reading.declarations import Declared, declared
 from stve.data.reading.key_columns import (
     asked_rows,
     find_kind_column,
@@ -18,6 +18,7 @@ from stve.data.reading.key_columns import (
 from stve.data.reading.numerals import is_number, is_numeric
 from stve.data.reading.options import ReadOptions
 from stve.data.reading.picks import LOAD, REGRESSOR, TEMPERATURE, Pick
+from stve.data.reading.publishers import with_convention
 from stve.data.reading.reshaping import lengthen
 from stve.data.reading.table import Column, NothingToRead, Table, listed, quoted, used_codes
 from stve.data.reading.time_columns import TimeColumns, find_time_columns
@@ -38,8 +39,8 @@ class Layout:
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
     table = lengthen(table)
-    facts = with_unwritten(declared(table.preamble), [column.name for column in table.columns])
-    times = find_time_columns(table, options.time_column)
+    facts = with_convention(declared(table.preamble), [column.name for column in table.columns])
+    times = find_time_columns(table, options.time_column or facts.time_column)
     keep, filtered = asked_rows(table, options)
     free = [column for column in table.columns if column not in times.every]
     unit = find_unit_column(free)

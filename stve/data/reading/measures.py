@@ -147,7 +147,10 @@ def _celsius(
 ) -> np.ndarray:
     header, notes = pick.column.name, layout.table.notes
     unit = given or _only({temperature_unit(label) for label in _unit_labels(layout, value)}, layout)
-    unit = unit or temperature_unit(header, in_prose=pick.guessed) or layout.facts.temperature_unit
+    unit = unit or temperature_unit(header, in_prose=pick.guessed)
+    # Tenths of a degree are whole numbers; NOAA converts them on request and keeps the headers.
+    if unit is None and not (layout.facts.temperature_unit == "0.1C" and _has_decimals(layout)):
+        unit = layout.facts.temperature_unit
     if unit is None:
         unit = recognised()
         notes.append(
@@ -159,6 +162,11 @@ def _celsius(
     if impossible := np.count_nonzero(np.isnan(celsius)) - np.count_nonzero(np.isnan(value)):
         notes.append(f"Took {impossible} impossible value(s) of {quoted(header)} as missing.")
     return celsius
+
+
+def _has_decimals(layout: Layout) -> bool:
+    columns = [pick.column for pick, _ in layout.picks if _is_weather(pick)]
+    return any(re.search(r"\.0*[1-9]", text) for column in columns for text in column.sample)
 
 
 def _degrees(unit: str) -> str:

@@ -48,7 +48,10 @@ def decimal_mark(table: Table, columns: Sequence[Column], small: bool) -> tuple[
     if small or (written == "." and table.separator == ","):
         return written, None
     # Plain numbers under 1000 beside `1,234`, and never a `1,23`, show a mark between thousands.
-    if table.separator == "," or sum(text.isdigit() and len(text) == 3 for text in texts) >= 3:
+    if table.separator == "," or any(
+        _crosses_a_thousand(some, written)
+        for some in (texts, *(other.sample for other in table.columns[:50]))
+    ):
         mark = "." if written == "," else ","
     elif written == "." and table.separator != ";":
         mark = "."
@@ -59,6 +62,11 @@ def decimal_mark(table: Table, columns: Sequence[Column], small: bool) -> tuple[
         )
     role = "the decimal mark" if mark == written else "a separator of thousands"
     return mark, f"Took the {written!r} in {unclear[0]} for {role} (--decimal sets the decimal mark)."
+
+
+def _crosses_a_thousand(texts: list[str], mark: str) -> bool:
+    hundreds = sum(text.isdigit() and len(text) == 3 for text in texts)
+    return hundreds >= 3 and any(text[-4:-3] == mark for text in texts)
 
 
 def _proven_mark(texts: list[str]) -> str | None:

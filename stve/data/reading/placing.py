@@ -35,7 +35,7 @@ def place_in_time(layout: Layout, measures: list[Measure], options: ReadOptions)
         return _daily(layout, measures, rank, options.timezone or layout.facts.timezone)
     table.notes.append(f"Readings are mostly {probe.step / 60:g} minutes apart.")
     table.notes += ["Load has no unit; it was taken as MW (--unit sets it)."] * unitless
-    clocks = settle_clocks(timeline, probe, options, layout.facts.timezone, table.notes)
+    clocks = settle_clocks(timeline, probe, options, layout.facts, table.notes)
     placer = IntervalPlacer(layout, rank, clocks, probe.step)
     return [placer.batch(measure) for measure in measures]
 
@@ -99,4 +99,5 @@ def _local_dates(layout: Layout, calendar: str | None) -> np.ndarray:
         return timeline.day
     if calendar is None:
         raise InputError(f"{label}: the days begin at a time in UTC that is not midnight; give --timezone")
-    return ((timeline.wall + utc_offsets(timeline.wall, calendar)) // DAY).astype(np.int32)
+    within = timeline.wall - bool(timeline.ending)
+    return ((within + utc_offsets(within, calendar)) // DAY).astype(np.int32)

@@ -4,12 +4,15 @@ import numpy as np
 import pandas as pd
 
 from stve.data.blocks import Block, map_series
-from stve.data.local_days import HOUR
+from stve.data.intervals import Intervals
+from stve.data.local_days import HOUR, Clock
 from stve.data.reading.batch import Batch
 from stve.data.reading.clocks import Clocks
 from stve.data.reading.instants import Converter, interval_seconds
 from stve.data.reading.layout import Layout
 from stve.data.reading.measures import Measure
+from stve.data.reading.padded_days import spread_merged_hours
+from stve.data.reading.picks import LOAD
 from stve.data.reading.stamps import NONE
 from stve.data.reading.zone_search import zone_with_offsets
 from stve.errors import InputError
@@ -61,6 +64,9 @@ class IntervalPlacer:
         batch.value[place] = value * (HOUR / seconds) if measure.unit == "MWh" else value
         if self._stacked:
             batch.rank[place] = rank
+        if self._clocks.padded and measure.quantity == LOAD and len(start):
+            placed = Intervals(batch.series, batch.start, batch.seconds, batch.value).take(place)
+            spread_merged_hours(placed, Clock.of(self._clocks.stamps, start.min(), start.max()))
 
     def _check_periods(self, measure: Measure) -> None:
         timeline = self._layout.timeline

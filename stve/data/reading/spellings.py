@@ -137,5 +137,7 @@ def whole_number(text: str) -> int | None:
 def period_number(text: str) -> int | None:
     """The number in `7`, `h7`, `HE 07`, `Hour 7`, `07h`, or in `02X`, `2*` and `2B` for a repeated hour."""
     prefix = r"(?:[a-z]+[ _])?(?:h[erh]?|hour(?:[ _]?ending)?|h?ora|heure|stunde|[st]?p|period|qh?|interval)|"
-    match = re.fullmatch(rf"(?:{prefix})[ _-]?([0-9]{{1,3}}) ?(?:[abhx*]|dst|\(?[kmg]wh?\)?)?", text.lower())
+    match = re.fullmatch(
+        rf"(?:{prefix})[ _-]?([0-9]{{1,3}}) ?(?:[abhx*시時时]|dst|\(?[kmg]wh?\)?)?", text.lower()
+    )
     return int(match[1]) if match else number if (number := whole_number(text)) and number < 1000 else None

@@ -31,6 +31,7 @@ class Timeline:
     period: int | None = None  # seconds in a numbered period
     ending: bool | None = None  # whether stamps end their intervals, if the file says
     clock: str | None = None
+    standard: bool = False  # the stamps keep local standard time all year
 
     @property
     def valid(self) -> np.ndarray:
@@ -60,6 +61,9 @@ def read_timeline(table: Table, columns: TimeColumns, facts: Declared, day_first
         timeline.second, timeline.offset = stamps.second, stamps.offset
     timeline.day = np.where(timeline.second == NONE, NONE, timeline.day)
     timeline.clock = next(filter(None, (clock_in(column.name) for column in columns.used)), facts.clock)
+    timeline.standard = facts.standard or any(
+        vocabulary.STANDARD_TIME.occur_in(column.name) for column in columns.used
+    )
     timeline.ending = (
         False if stamps.is_range or timeline.period else _stated_ending(timeline, columns, facts)
     )
@@ -119,16 +123,23 @@ def _add_periods(timeline: Timeline, numbers: list[np.ndarray], in_minutes: bool
 
 
 def _stated_ending(timeline: Timeline, columns: TimeColumns, facts: Declared) -> bool | None:
+    has_24 = DAY in timeline.second[timeline.valid]
+    all_short = _round_up(timeline)
     if any(map(is_ending, columns.used)):
         return True
     if any(vocabulary.BEGINNING.occur_in(column.name) for column in columns.used):
         return False
-    seconds = timeline.second[timeline.valid]
-    for short in (1, 60):  # 00:59:59 and 00:59 stand for the end of the hour
-        if len(seconds) > 1 and np.all((seconds + short) % 900 == 0):
-            timeline.second = timeline.second + short
-            return True
-    return True if facts.ending or DAY in seconds else None
+    return True if facts.ending or has_24 or all_short else None
+
+
+def _round_up(timeline: Timeline) -> bool:
+    """Put 00:59:59 and 00:59 on the hour. All stamps so end their intervals; some so are rounding errors."""
+    short = -timeline.second.astype(np.int64) % 900
+    found = short[timeline.valid]
+    if len(found) < 2 or found.max() not in (1, 60) or np.any(found % found.max()):
+        return False
+    timeline.second = np.where(timeline.valid, timeline.second + short, timeline.second).astype(np.int32)
+    return bool(found.all())
 
 
 def _add_local(timeline: Timeline, local: Stamps, timed: bool) -> None:

@@ -34,7 +34,7 @@ def read_workbook(source: Source, file: int, only: str | None) -> Iterator[Table
             )
         for name in names:
             cells = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield _sheet(cells, Origin(f"{source.label}, sheet {quoted(name)}", file, name, 1))
+            yield sheet_table(cells, Origin(f"{source.label}, sheet {quoted(name)}", file, name, 1))
     except CalamineError as error:
         raise InputError(f"{source.label} is a damaged or protected workbook: {error}") from None
 
@@ -57,7 +57,7 @@ def _check_extent(path: Path, label: str) -> None:
                 )
 
 
-def _sheet(cells: list[list[Any]], origin: Origin) -> Table | NothingToRead:
+def sheet_table(cells: list[list[Any]], origin: Origin) -> Table | NothingToRead:
     rows = ([_as_text(cell) for cell in row] for row in cells)
     top = list(islice(rows, HEAD_ROWS))
     head = find_head(top)
@@ -83,7 +83,9 @@ def _as_text(cell: Any) -> str:
         return f"{minutes // 60:02}:{minutes % 60:02}"
     if isinstance(cell, datetime):
         return str((cell + timedelta(seconds=0.5)).replace(microsecond=0))
-    return str(cell)
+    text = str(cell)
+    # OpenDocument's 24:00 arrives as it is stored.
+    return f"{end[1]}:{end[2]}" if text[:2] == "PT" and (end := re.match(r"PT(\d+)H(\d\d)M", text)) else text
 
 
 def read_parquet(source: Source, file: int) -> Table:

@@ -1,7 +1,9 @@
 """Chooses the columns that hold load, temperature and regressors."""
 
+import numpy as np
+
 from stve.data.reading import vocabulary as terms
-from stve.data.reading.numerals import is_numeric
+from stve.data.reading.numerals import is_numeric, to_numbers
 from stve.data.reading.options import ReadOptions
 from stve.data.reading.picks import (
     LOAD,
@@ -19,6 +21,7 @@ from stve.data.reading.table import Column, NothingToRead, Table, listed
 from stve.data.reading.units import load_unit, temperature_unit
 
 _COMPANIONS = {"ND": "TSD", "D": "DF"}
+_COMPARED_ROWS = 200
 
 
 def pick_values(
@@ -103,8 +106,11 @@ def _pick_load(
 ) -> list[Pick]:
     usable = [column for column in numeric if not _is_unrelated(column)]
     named = [column for column in usable if _names_load(column.name, [other.name for other in numeric])]
+    if any(terms.GAS.occur_in(column.name) and terms.LOAD.occur_in(column.name) for column in numeric):
+        named = [column for column in named if terms.ELECTRICITY.occur_in(column.name)] or named
     if named:
-        return distinct_series(table, LOAD, plainest(named), key)
+        picks = distinct_series(table, LOAD, plainest(named), key)
+        return picks + ([] if key else named_picks(LOAD, _zones_of(picks, numeric)))
     # If the column of load is empty, what stands beside it is not load either.
     empty = [column for column in table.columns if not column.sample and not _is_unrelated(column)]
     if any(terms.LOAD.occur_in(column.name) for column in empty):
@@ -119,15 +125,35 @@ def _pick_load(
     return unnamed_picks(table, LOAD, plainest(hinted) or usable, key)
 
 
+def _zones_of(picks: list[Pick], numeric: list[Column]) -> list[Column]:
+    """Bare columns that add up to the load of a named area are its zones, unless they may be its fuels."""
+    if len(picks) != 1 or not picks[0].name:
+        return []
+    whole = picks[0].column
+    others = [column for column in numeric if column is not whole and not terms.SUMMARY.occur_in(column.name)]
+    parts = [column for column in others if not _is_unrelated(column)]
+    if len(parts) < 3 or len(others) > len(parts) + 1 or any(load_unit(column.name) for column in parts):
+        return []
+    total, *shares = (
+        to_numbers(Column(column.name, column.cells[:_COMPARED_ROWS]), ".") for column in (whole, *parts)
+    )
+    adds_up = np.abs(np.sum(shares, axis=0) - total) < 0.05 * total
+    return parts if adds_up.mean() > 0.5 and all(np.any(share > 0) for share in shares) else []
+
+
 def _pick_weather(
     table: Table, numeric: list[Column], key: Column | None, asked: list[Column], required: bool
 ) -> list[Pick]:
     if asked:
         return named_picks(TEMPERATURE, asked)
     named = [column for column in numeric if _is_temperature(column, required)]
+    if any(column.name.lower() == "temp" for column in named):
+        named += [column for column in numeric if column.name.lower() in ("min", "max")]
     lows = [column for column in named if terms.MINIMUM.occur_in(column.name)]
     highs = [column for column in named if terms.MAXIMUM.occur_in(column.name)]
     means = plainest([column for column in named if column not in lows + highs])
+    if lows and highs:
+        means = [column for column in means if not terms.SPOT.occur_in(column.name)]
     picks = distinct_series(table, TEMPERATURE, means, key)
     if len(picks) <= 1 and len(lows) == len(highs) == 1:
         name = picks[0].name if picks else ""

@@ -31,17 +31,18 @@ class Terms:
 
 
 LOAD = Terms("""
-    loads? *load demand* *demand consumption *consumption usage offtake nd tsd indo itsdo ail
+    loads? *load demand* *demand consumption *consumption consumed usage offtake nd tsd indo itsdo ail
     *last *verbrauch *bedarf consommation conso charge carga* consumo consumi fabbisogno carico
     *verbruik belasting *kulutus *forbrug *forbruk *forbrukning zapotrzebowanie zatizeni spotreba *tuketim*
-    *実績* *需要* *负荷* *수요* потреблени* нагрузка
+    *terheles *実績* *需要* *负荷* *수요* потреблени* нагрузка
 """)
 NOT_LOAD = Terms("""
     *forecast* fcst fc df predict* expected estimate ahead da dam \\d?da mtlf stlf lf scheduled planned
     p10 p90 *prognos* prognoz* prevision* previs[ta]* programad[ao]
-    *ennuste* *予測* *予想* *预测* прогноз*
+    *ennuste* becsles terv *예측* *予測* *予想* *预测* прогноз*
     *price* prices? *preis* prix precio prezzo preco rrp lmp lbmp mcp cost tariff eur usd gbp
-    *generat* gen ng produ[ck]t* *erzeugung* generacion geracao supply wind* solar pv hydro* nuclear coal gas
+    *generat* gen ng produ[ck]t* *erzeugung* generacion geracao supply wind* solar pv hydro* nuclear coal
+    gas gaz *termeles reactive demand_response
     capacity flows? interchange ti imports? exports? transfer loss losses reserves? frequency co_2 voltage
     factor percent* pct share diff error *使用率* *供給* *発電* cooling heating
 """)
@@ -53,16 +54,18 @@ VARIANT = Terms("""
 TEMPERATURE = Terms("""
     (?:min|max|mean|avg|air)?temp(?:min|max|avg)? temperat*
     *temperatur* temps_c tmp tavg tave tmean tmed tmoy tmin tmax t_?2_?m dry_?bulb tt_tu tt_10
-    tmk txk tnk *lampotila* *気温* *气温* *기온* температура
+    tmk txk tnk tre_200* *lampotila* *気温* *气温* *기온* температура
 """)
 # These name a temperature only in a table of weather stations.
 SHORT_TEMPERATURE = Terms("t tg tm tn tx tmpf tmpc ta")
-MINIMUM = Terms("min minim* tempmin mintemp tmin tnk tn low lowest *最低*")
-MAXIMUM = Terms("max maxim* tempmax maxtemp tmax txk tx high highest *最高*")
+MINIMUM = Terms("min minim* tempmin mintemp tmin tnk tn 200[hd]n alin low lowest *最低*")
+MAXIMUM = Terms("max maxim* tempmax maxtemp tmax txk tx 200[hd]x ylin high highest *最高*")
+# A reading at a fixed hour, in a table of days: `9am Temperature`.
+SPOT = Terms(r"\d\d?_?[ap]m")
 OTHER_WEATHER = Terms("""
     dew* dwpt dwpf apparent feels* feelslike soil wet_?bulb water sea ground humid* rh rhum relh rf_tu pres
     pressure precip* prcp rain* snow* cloud* wdir wspd wpgt awnd tsun sunshine radiation irradiance visibility
-    coco weather_?code hdd cdd degree_days departure
+    coco weather_?code hdd cdd deg(?:ree)?_days departure chill accumulation *kosteus
 """)
 BOOKKEEPING = Terms("""
     id ptid index unnamed row latitude longitude lat lon lng elevation altitude flag flags quality qn status
@@ -71,6 +74,7 @@ BOOKKEEPING = Terms("""
 """)
 # Marks a column that describes the readings, whatever else its name holds: `LOAD_TYPE`, `Resolution code`.
 DESCRIPTION = Terms("type flag status quality attributes resolution_code time_?zone")
+ELECTRICITY, GAS = Terms("ele[ck]tri* strom*"), Terms("*gas* gaz")
 ACTUAL = Terms("actuals? real ist istwert measured observed outturn")
 VALUE = Terms("values? valor valeur wert waarde quantity amount reading energy power y")
 SUMMARY = Terms("total sum summe mean average avg")
@@ -84,20 +88,20 @@ FILLER = Terms("""
     dry bulb tt tu t
 """)
 
-STATION = Terms("stations? stn wmo icao usaf estacion poste")
+STATION = Terms("stations? stn staid wmo icao usaf estacion poste *asema")
 # In order of preference among columns that split the rows equally finely.
 ZONE_NAMES = (
     Terms("zones? zona subba sub_region load_area"),
     STATION,
     Terms("""
         *area region* regiao respondent balancing_authority ba *subsistema perimetre country feeder meter
-        substation site location city node customer gebiet
+        substation site location city node poc customer gebiet
     """),
     Terms("name series unique_id id ptid code"),
 )
 KEY_PARTS = Terms("""
-    zones? zona subba sub stations? stn wmo usaf poste num area region* feeder meter substation site location
-    node customer series unique id ptid code name no nr number load weather bidding
+    zones? zona subba sub stations? stn staid wmo usaf poste num area region* feeder meter substation site
+    location node customer series unique id ptid code name no nr number load weather bidding
 """)
 CODE = Terms("id code ptid")
 KIND = Terms(
@@ -107,15 +111,21 @@ UNIT = Terms("units? uom einheit unite unidad")
 
 TIME = Terms("""
     *date* *time* *datum* *zeit* fecha data dia dag day ds dt period* interval* mtu instante utc gmt epoch
-    *hour* hr he heures? hora ora uur stunde godz* hh hhmm sp tijd aika *時刻*
+    *hour* hr he heures? hora ora uur stunde godz* hh hhmm sp tijd *aika tid czas* doba idopont
+    *時刻* 時間帯 날짜 *일시
 """)
 HOUR = Terms("*hour hourending hr he heures? hora ora uur stunde godz* hh time")
 PERIOD = Terms("*period* interval sp isp ptu slot quarter_?hour half_?hour hh")
-YEAR, MONTH = Terms("year yr yyyy jahr annee ano anno vuosi"), Terms("month mo mm m monat mois mes mese kk")
-DAY, MINUTE = Terms("day dy dd d tag jour dia giorno pv"), Terms("minutes? min mi")
-BEGINNING = Terms("*begin* *start* from von anfang debut inicio hb")
-ENDING = Terms("*ending end ends endtime interval(?:end)* he to until bis ende fin")
-NOT_THE_TIME = Terms("*update* created creation publish* issued? modified retrieved revision sunrise sunset")
+YEAR = Terms("year yr yyyy jahr annee ano anno vuosi")
+MONTH = Terms("month mo mm m monat mois mes mese kk kuukausi")
+DAY, MINUTE = Terms("day dy dd d tag jour dia giorno pv paiva"), Terms("minutes? min mi")
+BEGINNING = Terms("*begin* *start* from von anfang debut inicio alkuaika hb")
+ENDING = Terms("*ending end ends endtime interval(?:end)* he to until bis ende fin lopetusaika")
+NOT_THE_TIME = Terms("""
+    *update* *changed created creation creado generated publish* publi[ck]a* issued? modified retrieved
+    revision sunrise sunset
+""")
+STANDARD_TIME = Terms("lst local_standard_time normaltid")
 UNIVERSAL = Terms("utc gmt *utc")
 
 

@@ -74,6 +74,12 @@ def test_daily_figures_stamped_in_utc_need_the_time_zone(read):
     assert by_day(read(lines, timezone="Europe/Paris").load) == {"2024-01-15": 5, "2024-01-16": 6}
 
 
+@pytest.mark.parametrize("time", ["22:59:59", "23:00:00"])
+def test_a_daily_figure_stamped_at_its_end_belongs_to_the_day_before(read, time):
+    lines = ["Period ending,load", f"2024-01-15T{time}Z,5", f"2024-01-16T{time}Z,6"]
+    assert by_day(read(lines, timezone="Europe/Paris").load) == {"2024-01-15": 5, "2024-01-16": 6}
+
+
 def test_a_25th_hour_on_an_ordinary_day_is_refused(read):
     with pytest.raises(InputError, match="line 26: the day has more periods"):
         read(["date,hour,load", *(f"2024-01-15,{hour},5" for hour in range(1, 26))])

@@ -213,3 +213,25 @@ def test_parquet_keeps_its_time_zone_and_its_index(read):
 def test_a_file_that_is_no_table_is_refused_with_the_cause(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_a_second_table_as_wide_as_the_first_is_left_out(read, either_parser):
+    assert_load(read(f"{TEXT}\ntime,peak\n2024-01-14,7.5\n2024-01-15,8.5\n"), ROWS)
+
+
+def test_an_opendocument_sheet_with_24_00_as_a_time(read):
+    def cell(kind, value):
+        key = "value" if kind == "float" else f"{kind}-value"
+        return f'<table:table-cell office:value-type="{kind}" office:{key}="{value}"/>'
+
+    lines = [cell("string", "Date") + cell("string", "Time") + cell("string", "Load")] + [
+        cell("date", f"{row.start:%F}") + cell("time", f"PT{row.number:02}H00M00S") + cell("float", row.power)
+        for row in ROWS
+    ]
+    rows = "".join(f"<table:table-row>{line}</table:table-row>" for line in lines)
+    members = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest/>",
+        "content.xml": f'<table:table table:name="a">{rows}</table:table>',
+    }
+    assert_load(read(zipped(members)), ROWS)

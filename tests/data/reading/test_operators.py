@@ -45,7 +45,10 @@ EXPORTS = {
     "SPP": Export(
         CENTRAL, 60, "CSWS", "MarketHour, CSWS, EDE, GRDA",
         lambda r: f"{r.end.tz_convert('UTC'):%m/%d/%Y %H:%M:%S}, {r.power}, 500.1, 600.2",
-        {"clock": "UTC", "timezone": CENTRAL},
+    ),
+    "SPP by control zone": Export(
+        CENTRAL, 60, "CSWS", "Market Hour,Balancing Area Name,Control Zone Name,Forecast Area Type,Load MW",
+        lambda r: "\n".join(f"{r.end.tz_convert('UTC'):%m/%d/%Y %T},SPP,{zone},CF,{r.power}" for zone in ("CSWS", "EDE")),
     ),
     "ISO-NE report": Export(
         EASTERN, 60, "system",
@@ -180,6 +183,16 @@ EXPORTS = {
     "PSE": Export(
         EUROPE, 60, "KSE", "Data;Godz.;Dobowa prognoza zapotrzebowania KSE;Rzeczywiste zapotrzebowanie KSE",
         lambda r: f"{r.start:%Y%m%d};{r.hour_ending}{'A' * (r.number > r.hour_ending == 3)};900,5;{r.power},000",
+    ),
+    "PSE quarter hours": Export(
+        EUROPE, 15, "KSE", "Doba;OREB[Jednostka czasu od - do];Rzeczywiste zapotrzebowanie KSE[MW];Data publikacji",
+        lambda r: f"{r.start:%F;%R} - {r.end:%R};{r.power},000;{r.start:%F} 23:{r.number % 60:02}",
+    ),
+    "AEMO operational demand": Export(
+        "Etc/GMT-10", 30, "NSW1",
+        "C,NEMP.WORLD,ACTUAL_OPERATIONAL_DEMAND_DAILY,AEMO,PUBLIC,2024/12/02,04:40:01,0000000433\n"
+        "I,OPERATIONAL_DEMAND,ACTUAL,3,REGIONID,INTERVAL_DATETIME,OPERATIONAL_DEMAND,OPERATIONAL_DEMAND_ADJUSTMENT,LASTCHANGED",
+        lambda r: f'D,OPERATIONAL_DEMAND,ACTUAL,3,NSW1,"{r.end:%Y/%m/%d %T}",{r.power},0,"{r.end:%Y/%m/%d %R}:33"',
     ),
     "OPSD": Export(
         EUROPE, 60, "DE",
