@@ -1,7 +1,7 @@
 """Storing one source's daily tables, and marking what their changes spoil."""
 
+import json
 import logging
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from stve.pipeline.workspace import Workspace
 from stve.pipeline.zones import read_zones, save_zones, zone_setups
 
 log = logging.getLogger(__name__)
+_MOST_OF_A_YEAR = 300
 
 
 def absorb(
@@ -31,15 +32,13 @@ def absorb(
 
     names = daily.load["zone"].unique().astype("str")
     zones = read_zones(store, adding=names)
-    zones.loc[names, "timezone"] = daily.timezone or ""
-    put_load(workspace, changes, zones, screened(store, load.rows, workspace.config.quality))
-    users = defaultdict(list)
-    for setup in zone_setups(workspace.config, zones["timezone"], stations).values():
-        for station in setup.stations:
-            users[station].append(setup.name)
-    by_station = pd.DataFrame(
-        [(s, z) for s, names in users.items() for z in names], columns=["series", "zone"], dtype="str"
+    # A few days without a clock change fit many time zones, and must not overrule the one that is known.
+    tells_clock = (daily.load["hours"] != 24).any() or daily.load["date"].nunique() > _MOST_OF_A_YEAR
+    zones.loc[zones.index.isin(names) & (tells_clock | (zones["timezone"] == "")), "timezone"] = (
+        daily.timezone or ""
     )
+    put_load(workspace, changes, zones, screened(store, load.rows, workspace.config.quality))
+    by_station = _station_users(workspace, zones, stations)
     by_zone = pd.DataFrame(
         {"series": [*zones.index, *[""] * len(zones)], "zone": [*zones.index] * 2}, dtype="str"
     )
@@ -73,6 +72,15 @@ def put_load(workspace: Workspace, changes: Transaction, zones: pd.DataFrame, ro
     progress, first = workspace.progress(), int(rows["date"].min())
     if progress.published is not None and first <= progress.published:
         replace(progress, revised_from=min(first, progress.revised_from or first)).save(changes)
+
+
+def _station_users(workspace: Workspace, zones: pd.DataFrame, stations: list[str]) -> pd.DataFrame:
+    """Each station with the zones that may choose it, or whose model was fitted on it."""
+    setups = zone_setups(workspace.config, zones["timezone"], stations).values()
+    pairs = {(station, setup.name) for setup in setups for station in setup.stations}
+    fitted = workspace.store.read(tables.CHAMPIONS, columns=["zone", "stations"]).itertuples(index=False)
+    pairs |= {(station, zone) for zone, used in fitted for station in json.loads(used)}
+    return pd.DataFrame(list(pairs), columns=["series", "zone"], dtype="str")
 
 
 def _record_revisions(

@@ -144,3 +144,16 @@ def test_feeds_fill_a_workspace_and_a_second_pull_records_what_changed(tmp_path)
     assert after["load"].iloc[-2] - before["load"].iloc[-2] == pytest.approx(10 * after["hours"].iloc[-2])
     assert list(revisions["old"]) == list(before["load"][before["load"] != after["load"]])
     pd.testing.assert_frame_equal(exported(tmp_path, "forecasts"), forecasts)
+
+
+def test_a_winter_days_file_does_not_overrule_the_known_clock(tmp_path):
+    def in_paris(first, hours):
+        stamps = pd.date_range(first, periods=hours, freq="h", tz="Europe/Paris")
+        return pd.DataFrame({"time": stamps, "zone": "a", "load (MW)": 100 + stamps.hour})
+
+    ingested(make_workspace(tmp_path, in_paris("2024-10-25", 121)))
+    known = pd.read_parquet(tmp_path / "store/zones")["timezone"].item()
+    in_paris("2024-10-30", 24).to_csv(tmp_path / "data2.csv", index=False)
+    assert list(ingested(tmp_path)["hours"]) == [24, 24, 25, 24, 24, 24]
+    assert pd.read_parquet(tmp_path / "store/zones")["timezone"].item() == known
+    assert pd.Timestamp("2025-07-01", tz=known).utcoffset() == timedelta(hours=2)
