@@ -1,13 +1,14 @@
 """Scoring the published forecasts against the load that has arrived."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from stve.data.days import to_date
-from stve.data.store import tables
+from stve.data.store import Store, tables
 from stve.forecasting.assemble import positions
 from stve.forecasting.block import CHAMPION, QUANTILE_COLUMNS
 from stve.forecasting.models import MODELS
@@ -48,49 +49,47 @@ def _score_days(workspace: Workspace) -> None:
 
 
 def _rescore(workspace: Workspace, days: range) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The new score sums, and the outcome rows of the days whose load is new or revised."""
     store, progress = workspace.store, workspace.progress()
-    stored = store.read(tables.SCORE_SUMS)
-    names = (
-        read_zones(store)
-        .index.union(stored["zone"].unique())
-        .union([progress.total] if progress.total else [])
-    )
+    stored, total = store.read(tables.SCORE_SUMS), [progress.total] if progress.total else []
+    names = read_zones(store).index.union([*stored["zone"].unique(), *total]).unique()
     actual = read_load(store, list(names), days)
-    if progress.total:
-        actual[names.get_loc(progress.total)] = read_total_load(store, days)
+    actual[names.get_indexer(total)] = read_total_load(store, days)
     scored = read_outcomes(store, names, days, ["actual"])[0]
     is_new = np.array(days) > (progress.scored or days.start - 1)
     changed = is_new | ~((actual == scored) | (np.isnan(actual) & np.isnan(scored)))
 
-    leads = max(workspace.config.forecast.leads, stored["horizon"].max() if len(stored) else 0)
     sums = np.zeros((len(names), len(MODELS), _LONGEST_LEAD, len(SUMS)))
     place = positions(stored["zone"], names), positions(stored["model"], MODELS), stored["horizon"] - 1
     sums[place] = stored[list(SUMS)]
-    zone_of, day_of = np.nonzero(changed)
-    outcome_row = np.full(changed.shape, -1)
-    outcome_row[changed] = np.arange(len(zone_of))
-    day_ahead = np.full((len(zone_of), len(MODELS) + 2), np.nan)
-    where = {"date": days.start + np.flatnonzero(changed.any(axis=0))}
-    for rows in store.scan(tables.FORECASTS, days.start - leads, days[-1] - 1, where=where):
-        zone, day = positions(rows["zone"], names), rows["date"].to_numpy() - days.start
-        wanted = (zone >= 0) & changed[zone, day]
-        rows, zone, day = rows[wanted], zone[wanted], day[wanted]
+    outcome_row = np.cumsum(changed).reshape(changed.shape) - 1
+    day_ahead = np.full((changed.sum(), len(MODELS) + 2), np.nan)
+    for rows, zone, day in _forecasts_for(store, names, days, changed):
         model, lead = positions(rows["model"], MODELS), rows["horizon"].to_numpy()
         forecast, quantiles = rows["forecast"].to_numpy(), rows[list(QUANTILE_COLUMNS)].to_numpy()
         published = forecast, quantiles, (rows["fallback"] != "").to_numpy()
-        np.add.at(
-            sums,
-            (zone, model, lead - 1),
-            losses(actual[zone, day], *published) - losses(scored[zone, day], *published),
-        )
-        ahead = lead == workspace.config.forecast.delay + 1
-        day_ahead[outcome_row[zone, day][ahead], model[ahead]] = forecast[ahead]
+        correction = losses(actual[zone, day], *published) - losses(scored[zone, day], *published)
+        np.add.at(sums, (zone, model, lead - 1), correction)
+        row, ahead = outcome_row[zone, day], lead == workspace.config.forecast.delay + 1
+        day_ahead[row[ahead], model[ahead]] = forecast[ahead]
         banded = ahead & (model == CHAMPION)
-        day_ahead[outcome_row[zone, day][banded], -2:] = quantiles[banded][:, [0, -1]]
+        day_ahead[row[banded], -2:] = quantiles[banded][:, [0, -1]]
+    zone, day = np.nonzero(changed)
     outcomes = pd.DataFrame(day_ahead, columns=[*MODELS, "q05", "q95"]).assign(
-        date=days.start + day_of, zone=pd.Categorical.from_codes(zone_of, names), actual=actual[changed]
+        date=days.start + day, zone=pd.Categorical.from_codes(zone, names), actual=actual[changed]
     )
     return sum_rows(names, sums), outcomes
+
+
+def _forecasts_for(
+    store: Store, names: pd.Index, days: range, wanted: np.ndarray
+) -> Iterator[tuple[pd.DataFrame, np.ndarray, np.ndarray]]:
+    """In pieces, what was published for the `wanted` (zones, days), with each row's place among those."""
+    where = {"date": days.start + np.flatnonzero(wanted.any(axis=0))}
+    for rows in store.scan(tables.FORECASTS, days.start - _LONGEST_LEAD, days[-1] - 1, where=where):
+        zone, day = positions(rows["zone"], names), rows["date"].to_numpy() - days.start
+        keep = (zone >= 0) & wanted[zone, day]
+        yield rows[keep], zone[keep], day[keep]
 
 
 def _record_evaluation(workspace: Workspace) -> None:
