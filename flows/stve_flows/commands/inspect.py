@@ -1,7 +1,9 @@
 """`stve status`, `stve report` and `stve export`."""
 
 import json
+import shutil
 import sys
+import tempfile
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
@@ -78,5 +80,9 @@ def export(
     from stve.pipeline.workspace import Workspace
 
     selection = exports.Selection(tuple(zone or ()), to_day(since) if since else None)
-    for number, piece in enumerate(exports.export(Workspace(folder), table.value, selection)):
-        write_csv(piece, sys.stdout, header=number == 0)
+    # The store is held still while it is read, and a pager left open must not hold up the daily run.
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as spool:
+        for number, piece in enumerate(exports.export(Workspace(folder), table.value, selection)):
+            write_csv(piece, spool, header=number == 0)
+        spool.seek(0)
+        shutil.copyfileobj(spool, sys.stdout)
