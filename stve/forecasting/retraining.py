@@ -20,6 +20,7 @@ class RetrainingSettings(BaseModel):
     drift_days: int = Field(10, ge=3, le=60, description="Window over the standardised innovations")
     drift_mean: float = Field(4.0, ge=0, description="Limit on their mean, in standard errors")
     drift_variance: float = Field(5.0, ge=0, description="Limit on their mean square, which should be 1")
+    drift_level: float = Field(8.0, ge=0, description="Limit on two in a row; this passes the cool-down")
     losing_days: int = Field(28, ge=7, le=365, description="Window over which baselines are compared")
     losing_ratio: float = Field(
         1.5, ge=0, description="Limit on the champion's MSE over OG's or stationary's"
@@ -34,7 +35,7 @@ class RetrainingSettings(BaseModel):
 
     @property
     def window_days(self) -> int:
-        return max(self.drift_days, self.losing_days)
+        return max(self.drift_days, self.losing_days, self.cool_down_days + 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,8 @@ class Signal:
     fires: np.ndarray
     value: np.ndarray
     wording: str
+    # Passes the cool-down, so that a mild trigger cannot hide a break that comes right after it.
+    urgent: bool = False
 
     def describe(self, zone: int, day: int) -> str:
         return self.wording.format(self.value[zone, day])
@@ -64,6 +67,17 @@ def drift_signals(innovations: np.ndarray, settings: RetrainingSettings) -> Iter
         square = _rolling_sum(clipped**2, window) / count
         wording = f"the innovations of {window} days have {{:.1f}} times the expected variance"
         yield Signal("drift in variance", square > settings.drift_variance, square, wording)
+    if settings.drift_level:
+        yield _level_signal(innovations, settings)
+
+
+def _level_signal(innovations: np.ndarray, settings: RetrainingSettings) -> Signal:
+    """Two days in a row far out on one side. Only the first such pair in a cool-down's length fires."""
+    sides = _rolling_sum(np.sign(innovations) * (np.abs(innovations) > settings.drift_level), 2)
+    pairs = np.abs(sides) == 2
+    fires = pairs & (_rolling_sum(pairs, settings.cool_down_days + 1) == 1)
+    wording = "the innovations of 2 days average {:+.1f} standard deviations"
+    return Signal("drift in level", fires, _rolling_sum(innovations, 2) / 2, wording, urgent=True)
 
 
 def losing_signal(
@@ -79,12 +93,14 @@ def losing_signal(
     return Signal(f"losing to {name}", fires, ratio, f"the MSE of {window} days is {{:.2f}} times {name}'s")
 
 
-def after_cool_down(fires: np.ndarray, first_day: int, last_fired: np.ndarray, cool_down: int) -> np.ndarray:
+def after_cool_down(
+    fires: np.ndarray, urgent: np.ndarray, first_day: int, last_fired: np.ndarray, cool_down: int
+) -> np.ndarray:
     """`fires`, (Z, T), without the days that follow a trigger too closely. `last_fired` may hold NaN."""
     allowed = np.zeros_like(fires)
     for offset in np.flatnonzero(fires.any(axis=0)):
         day = first_day + offset
-        allowed[:, offset] = fires[:, offset] & ~(day - last_fired <= cool_down)
+        allowed[:, offset] = urgent[:, offset] | (fires[:, offset] & ~(day - last_fired <= cool_down))
         last_fired = np.where(allowed[:, offset], day, last_fired)
     return allowed
 

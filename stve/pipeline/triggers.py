@@ -69,8 +69,9 @@ def _fire_on_errors(
     lead_in = settings.window_days - 1
     signals = list(_signals(workspace, names, range(days.start - lead_in, days.stop)))
     fires = np.any([signal.fires[:, lead_in:] for signal in signals], axis=0)
+    urgent = np.any([signal.fires[:, lead_in:] & signal.urgent for signal in signals], axis=0)
     allowed = after_cool_down(
-        fires, days.start, zones.loc[names, "triggered"].to_numpy(), settings.cool_down_days
+        fires, urgent, days.start, zones.loc[names, "triggered"].to_numpy(), settings.cool_down_days
     )
     for zone, offset in np.argwhere(allowed):
         zones.at[names[zone], "triggered"] = days[offset]

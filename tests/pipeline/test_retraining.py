@@ -24,7 +24,7 @@ from tests.workspaces import (
     train_without_temperature,
 )
 
-QUIET = "[retraining]\ndrift_mean = 0\ndrift_variance = 0\nlosing_ratio = 0\n"
+QUIET = "[retraining]\ndrift_mean = 0\ndrift_variance = 0\ndrift_level = 0\nlosing_ratio = 0\n"
 
 
 def fired(folder, zone="north"):
@@ -70,6 +70,19 @@ def test_noise_that_grows_fires_once_per_cool_down(tmp_path):
     (first, kind), *later = fired(tmp_path)
     assert 400 <= first <= 403 and kind == "drift in variance"
     assert later == [(first + 6, kind)]
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_a_break_is_not_hidden_by_the_cool_down_of_a_milder_trigger(tmp_path, daily):
+    table = made_up(["north"], days=420)
+    table.loc[400:403, "load"] *= 1 + 0.06 * (-1) ** np.arange(4)
+    table.loc[408:, "load"] *= 2
+    make_workspace(tmp_path, table, "[retraining]\nlosing_ratio = 0\ndrift_mean = 0")
+    for number in range(399, 413) if daily else (399, 412):
+        run_day(tmp_path, number)
+    (first, _), *later = fired(tmp_path)
+    assert 400 <= first <= 404
+    assert {number for number, _ in later} == {409} and (409, "drift in level") in later
 
 
 def test_age_retrains_and_a_second_run_does_not(tmp_path):
