@@ -25,6 +25,8 @@ def roll_back(workspace: Workspace, zone: str, version: int | None = None) -> in
             version = int(earlier.max())
         if version not in fits.index:
             raise InputError(f"zone {zone!r} has no version {version}; it has {sorted(map(int, fits.index))}")
+        if version == current:
+            return version
         model = ZoneModel.from_json(fits.at[version, "model"])
         row = champion_row(zone, version, fits.at[version, "as_of"], model)
         changes.upsert(tables.CHAMPIONS, pd.DataFrame([row]))

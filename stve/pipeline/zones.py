@@ -75,11 +75,13 @@ def _paired_names(zones: set[str], stations: set[str]) -> set[str]:
 def describe_stations(setups: Iterable[ZoneSetup]) -> str:
     def wording(setup: ZoneSetup) -> str:
         if setup.stations == (setup.name,):
-            return "the station of the same name"
-        return f"the stations {some_of(setup.stations, 3)}" if setup.stations else "no temperature"
+            return "use the station of the same name"
+        if len(setup.stations) > 1:
+            return f"choose among the stations {some_of(setup.stations, 3)}"
+        return f"use the station {setup.stations[0]!r}" if setup.stations else "use no temperature"
 
     counts = Counter(map(wording, setups)).most_common(5)
-    return "; ".join(f"{count} zone(s) use {stations}" for stations, count in counts)
+    return "; ".join(f"{count} zone(s) {stations}" for stations, count in counts)
 
 
 def stored_setups(workspace: Workspace, zones: pd.DataFrame) -> dict[str, ZoneSetup]:

@@ -156,6 +156,9 @@ def test_a_better_challenger_takes_over_and_can_be_rolled_back(outgrown, tmp_pat
     )
     with pytest.raises(InputError, match="no earlier champion"):
         roll_back(outgrown, "north")
+    before = store_content(outgrown.folder)
+    assert roll_back(outgrown, "north", 1) == 1
+    assert_same_store(outgrown.folder, before)
 
 
 def test_a_worse_challenger_is_rejected(tmp_path):
