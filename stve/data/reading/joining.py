@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stve.data.reading.batch import Batch
+from stve.data.reading.respelled_names import unify_names
 from stve.data.reading.table import code_type
 
 
@@ -26,6 +27,7 @@ def join(batches: list[Batch], notes: list[str]) -> Batch:
     }
     joined = replace(batches[0], names=names, series=_concatenated(series), **arrays)
     joined.calendars = [calendars[name] for name in names]
+    joined = unify_names(joined, notes)
     if joined.rank.min() == joined.rank.max() or not (replaced := _replaced(joined)).any():
         return joined
     notes.append(f"Later files replace {replaced.sum()} reading(s) of {joined.quantity} in earlier ones.")
