@@ -4,6 +4,7 @@ Each measurement runs in a process of its own, after its imports, so that the pe
 """
 
 import argparse
+import logging
 import multiprocessing
 import resource
 import sys
@@ -75,6 +76,7 @@ def with_stve(path: Path) -> float:
 
 
 def _measure(read: Callable[[Path], float], path: Path) -> Cost:
+    logging.disable(logging.WARNING)
     wall, cpu = time.perf_counter(), time.process_time()
     total = read(path)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
@@ -113,7 +115,7 @@ def main() -> None:
             write_hourly,
             years,
             zones,
-            repeats=3 if years == 10 else 2,
+            repeats=7,
         )
     compare(f"daily, {feeders:,} zones, 4 years", write_daily, 1461, feeders, repeats=1)
 

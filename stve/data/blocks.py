@@ -1,7 +1,7 @@
 """Work on many series in blocks that stay in the processor's cache, spread over threads."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
@@ -26,21 +26,45 @@ class Block(NamedTuple):
 
 def in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """For work in numpy or Arrow, which let go of the interpreter."""
-    if len(items) == 1:
-        return [work(items[0])]
+    return [work(items[0])] if len(items) == 1 else list(as_ready(work, items))
+
+
+def as_ready(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """The results of `in_threads` in their order, each as soon as it is there."""
     with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
-        return list(pool.map(work, items))
+        yield from pool.map(work, items)
+
+
+def in_stretches(work: Callable[[slice], Result], rows: int) -> list[Result]:
+    """Call `work` on consecutive rows, whatever their series."""
+    return in_threads(work, [slice(first, first + _BLOCK_ROWS) for first in range(0, rows, _BLOCK_ROWS)])
 
 
 def map_series(work: Callable[[Block], Result], series: np.ndarray) -> list[Result]:
     """Call `work` on each block, in the order of the series' codes."""
     if (series[1:] < series[:-1]).any():
-        return _map_unsorted(work, series)
+        return _map_in_turns(work, series) or _map_unsorted(work, series)
     cuts = np.unique(
         np.r_[0, np.searchsorted(series, series[_BLOCK_ROWS::_BLOCK_ROWS]), len(series)]
     ).tolist()
     places = [slice(*ends) for ends in pairwise(cuts)]
     return in_threads(work, [Block(place, series[place], place) for place in places])
+
+
+def _map_in_turns(work: Callable[[Block], Result], series: np.ndarray) -> list[Result] | None:
+    """Long series that take turns in a fixed order, as in most files sorted by time, need no sorting."""
+    count = len(np.unique(series[:_BLOCK_ROWS]))
+    length, rest = divmod(len(series), count)
+    if rest or length < _BLOCK_ROWS // 10 or not np.array_equal(series[count:], series[:-count]):
+        return None
+
+    def own_rows(number: int) -> Result:
+        codes = np.full(length, series[firsts[number]])
+        place = slice(number * length, (number + 1) * length)
+        return work(Block(slice(firsts[number], None, count), codes, place))
+
+    firsts = np.argsort(series[:count])
+    return in_threads(own_rows, range(count))
 
 
 def _map_unsorted(work: Callable[[Block], Result], series: np.ndarray) -> list[Result]:

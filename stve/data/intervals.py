@@ -63,7 +63,7 @@ def map_days(work: Callable[[Days], Result], readings: Intervals, timezone: str 
     edges = midnights(first_day, int(readings.start.max() + readings.seconds.max()) // DAY + 1, timezone)
 
     def grouped(some: Block) -> Result:
-        block = Intervals(some.series, *(column[some.rows] for column in readings[1:]))
+        block = Intervals(some.series, *(np.ascontiguousarray(column[some.rows]) for column in readings[1:]))
         block, conflict = _without_overlaps(block)
         block, source, day = _cut_at_midnight(block, edges)
         first = np.flatnonzero(run_starts(block.series, day))
@@ -92,7 +92,7 @@ def _without_overlaps(block: Intervals) -> tuple[Intervals, np.ndarray]:
 
 def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, Rows, np.ndarray]:
     """The pieces, the reading that each came from, and its day as an index into `edges`."""
-    day = _day_index(block.start, edges)
+    day = _day_index(block, edges)
     end = block.start + block.seconds
     if np.all(end <= edges[day + 1]):
         return block, slice(None), day
@@ -104,8 +104,11 @@ def _cut_at_midnight(block: Intervals, edges: np.ndarray) -> tuple[Intervals, Ro
     return Intervals(block.series[source], start, seconds, block.value[source]), source, day
 
 
-def _day_index(instants: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Unless the clock was once moved by half a day, division finds the nearest midnight without a search."""
+def _day_index(block: Intervals, edges: np.ndarray) -> np.ndarray:
+    instants = block.start
+    if block.series[0] == block.series[-1]:
+        return np.repeat(np.arange(len(edges) - 1), np.diff(np.searchsorted(instants, edges)))
+    # Unless the clock was once moved by half a day, division finds the nearest midnight without a search.
     if np.ptp(edges - DAY * np.arange(len(edges))) >= DAY // 2:
         return np.searchsorted(edges, instants, side="right") - 1
     nearest = np.minimum((instants - (edges[0] - DAY // 2)) // DAY, len(edges) - 1)

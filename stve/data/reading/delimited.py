@@ -5,19 +5,17 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
-from stve.data.blocks import in_threads
 from stve.data.reading import vocabulary
 from stve.data.reading.body import collect_columns, is_other_header
 from stve.data.reading.decoding import as_utf8
 from stve.data.reading.header import HEAD_ROWS, Head, find_head
 from stve.data.reading.html_tables import html_rows, is_markup
+from stve.data.reading.large_text import parse_columns
 from stve.data.reading.limits import MAX_COLUMNS, MEGABYTE
 from stve.data.reading.numerals import is_number
 from stve.data.reading.options import ReadOptions
@@ -30,7 +28,6 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 # Arrow reads larger files; Python's reader, which forgives more, reads the rest and those Arrow declines.
 LARGE_BYTES = 2 * MEGABYTE
 _HEAD_CHARACTERS = 2 * MEGABYTE
-_BLANKS = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "-", "ND", "n/e", "#N/A"]
 
 
 def read_delimited(source: Source, file: int, options: ReadOptions, scratch: Path) -> Table:
@@ -124,12 +121,10 @@ def _read_large(
     untyped = [pa.string() if kind == pa.float64() else kind for kind in types]
     for attempt in [types] if types == untyped else [types, untyped]:
         try:
-            table = _arrow_table(path, offset, separator, attempt)
+            parsed = parse_columns(path, offset, separator, attempt)
         except pa.ArrowInvalid:
             continue
-        columns = [Column(name, cells) for name, cells in zip(names, table.columns, strict=True)]
-        del table
-        in_threads(Column.consolidate, columns)
+        columns = [Column(name, cells) for name, cells in zip(names, parsed, strict=True)]
         pa.default_memory_pool().release_unused()
         # The words of a second header would have failed a column of numbers.
         return None if attempt == untyped and _has_other_header(columns) else columns
@@ -159,22 +154,3 @@ def _arrow_type(name: str, texts: list[str], separator: str) -> pa.DataType:
     plain = all(re.fullmatch(r"-?\d+(\.\d+)?", text) for text in fractions)
     has_decimals = separator == "," or any(re.search(r"\.(\d\d?|\d{4,})$", text) for text in fractions)
     return pa.float64() if plain and has_decimals else pa.string()
-
-
-def _arrow_table(path: Path, offset: int, separator: str, types: list[pa.DataType]) -> pa.Table:
-    def skip_remarks(row: Any) -> str:
-        return "error" if any(is_number(cell) for cell in row.text.split(separator)[1:]) else "skip"
-
-    names = [str(index) for index in range(len(types))]
-    with pa.OSFile(str(path)) as file:
-        file.seek(offset)
-        return pyarrow.csv.read_csv(
-            file,
-            pyarrow.csv.ReadOptions(column_names=names, block_size=MEGABYTE),
-            pyarrow.csv.ParseOptions(
-                delimiter=separator, ignore_empty_lines=False, invalid_row_handler=skip_remarks
-            ),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict(zip(names, types, strict=True)), null_values=_BLANKS, check_utf8=False
-            ),
-        )

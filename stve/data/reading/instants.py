@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from stve.data.blocks import in_stretches
 from stve.data.intervals import run_starts
 from stve.data.local_days import DAY, HOUR, Clock, day_hours
 from stve.data.reading.clocks import Clocks
@@ -35,12 +36,24 @@ class Converter:
         """Numbered periods that their day has no room for."""
         return self._overruns[moment]
 
+    def on_grid(self, step: int) -> bool:
+        """Whether all moments lie whole steps apart, on either side of a clock change."""
+        valid = self._timeline.valid
+        instants, shifts = self._instant[valid], self._shift[valid]
+        return not (((instants - instants[0]) % step).any() or (shifts % step).any())
+
     def instants(
         self, moment: np.ndarray, series: np.ndarray, value: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The instant of each reading's stamp, and whether there is such a time."""
-        instants, exists = self._instant[moment], np.ones(len(moment), dtype=bool)
-        rows = np.flatnonzero(self._special[moment])
+        instants, exists = np.empty(len(moment), dtype=np.int64), np.ones(len(moment), dtype=bool)
+
+        def look_up(rows: slice) -> np.ndarray:
+            codes = moment[rows].astype(np.intp)
+            self._instant.take(codes, out=instants[rows], mode="clip")
+            return rows.start + np.flatnonzero(self._special[codes])
+
+        rows = np.concatenate([np.arange(0), *in_stretches(look_up, len(moment))])
         if len(rows):
             instants[rows], exists[rows] = self._near_changes(moment[rows], series[rows], value[rows])
         return instants, exists

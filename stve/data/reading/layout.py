@@ -47,9 +47,12 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     free = [column for column in free if column is not unit]
     kinds = _rows_by_quantity(table, [column for column in free if column not in filtered], keep, options)
     timeline = read_timeline(table, times, facts, options.day_first)
-    timed = timeline.valid[timeline.moment] if not timeline.valid.all() else np.ones(len(table), dtype=bool)
+    untimed = np.arange(0)
+    if not timeline.valid.all():
+        timed = timeline.valid[timeline.moment]
+        kinds, untimed = {kind: rows & timed for kind, rows in kinds.items()}, np.flatnonzero(~timed & keep)
 
-    first = next(iter(kinds.values())) & timed
+    first = next(iter(kinds.values()))
     keys = [column for column in free if column.name not in (*options.column, *options.regressors)]
     named = table.named(options.zone_column, "--zone-column") if options.zone_column else None
     zone = named or find_zone_column(keys, first, _distinct_times(timeline, first))
@@ -57,12 +60,10 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     picks = []
     for kind, rows in kinds.items():
         asked = options.model_copy(update={"holds": kind}) if kind else options
-        picks += [
-            (pick, rows & timed) for pick in pick_values(table, free, zone, _topic(table, facts), asked)
-        ]
+        picks += [(pick, rows) for pick in pick_values(table, free, zone, _topic(table, facts), asked)]
     if not picks:
         raise NothingToRead(f"{table.label} has no column of numbers")
-    _check_untimed(table, times, np.flatnonzero(~timed & keep), [pick.column for pick, _ in picks])
+    _check_untimed(table, times, untimed, [pick.column for pick, _ in picks])
     _describe(table, times, zone, [pick for pick, _ in picks], free)
     return Layout(table, facts, timeline, zone, unit, picks)
 

@@ -83,6 +83,9 @@ def _values(layout: Layout, decimal: str | None, remarks: list[str | None]) -> l
     values = []
     for pick, rows in layout.picks:
         value = to_numbers(_without_quality_code(pick.column), mark(_is_weather(pick)))
+        if rows.all() and -_HUGE < value.min(initial=0) <= value.max(initial=0) < _HUGE:
+            values.append(value)
+            continue
         usable = (value > -_HUGE) & (value < _HUGE)
         remarks.append(
             unreadable_note(

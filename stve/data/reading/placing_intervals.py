@@ -25,8 +25,24 @@ class IntervalPlacer:
         self._stacked = len(layout.table.origins) > 1
 
     def batch(self, measure: Measure) -> Batch:
-        """The measure's readings, sorted by series."""
         self._check_periods(measure)
+        # Readings that lie whole hours apart each last an hour, so their neighbours need not be found.
+        hourly = self._step == HOUR and not self._layout.timeline.period and self._converter.on_grid(HOUR)
+        plain = hourly and not (self._stacked or self._clocks.padded)
+        return self._in_file_order(measure) if plain else self._by_series(measure)
+
+    def _in_file_order(self, measure: Measure) -> Batch:
+        arrays = [measure.series, measure.value, self._layout.timeline.moment]
+        series, value, moment = _where(np.isfinite(measure.value), arrays)
+        start, exists = self._converter.instants(moment, series, value)
+        series, value, start = _where(exists, [series, value, start])
+        if self._clocks.ending:
+            start -= HOUR
+        rank, seconds = self._rank[: len(start)], np.broadcast_to(np.int32(HOUR), len(start))
+        labels = measure.quantity, measure.header, None, measure.names, self._calendars(measure)
+        return Batch(*labels, series, rank, value, start, seconds)
+
+    def _by_series(self, measure: Measure) -> Batch:
         count = len(measure.value)
         # Filled in place: joining the blocks afterwards would cost as much as making them.
         batch = Batch(
