@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,13 +35,13 @@ class Cost(NamedTuple):
     total: float  # of the load, to show that both read the same
 
 
-def write_hourly(path: Path, years: float, zones: int) -> int:
+def write_hourly(path: Path, years: float, zones: int, by_zone: bool = False) -> int:
     """One row per hour and zone, on a local clock with its skipped and repeated hours."""
     hours = pd.date_range("2015-01-01", periods=int(years * 365.25) * 24, freq="h", tz=TIMEZONE)
     hours = hours[hours < hours[-1].normalize()]
     shape = 1 + 0.2 * np.sin(np.arange(len(hours)) * 2 * np.pi / 24)
     load = shape[:, None] * np.random.default_rng(0).normal(1000, 30, (len(hours), zones))
-    return _write(path, "timestamp", hours.tz_localize(None).astype(str), {"load": load})
+    return _write(path, "timestamp", hours.tz_localize(None).astype(str), {"load": load}, by_zone)
 
 
 def write_daily(path: Path, days: int, zones: int) -> int:
@@ -52,13 +53,17 @@ def write_daily(path: Path, days: int, zones: int) -> int:
     return _write(path, "date", pd.date_range("2020-01-01", periods=days).astype(str), values)
 
 
-def _write(path: Path, name: str, times: pd.Index, values: dict[str, np.ndarray]) -> int:
+def _write(
+    path: Path, name: str, times: pd.Index, values: dict[str, np.ndarray], by_zone: bool = False
+) -> int:
     count, zones = values["load"].shape
     keys = {
         name: pa.array(times).take(np.repeat(np.arange(count), zones)),
         "zone": pa.array([f"Z{zone:05}" for zone in range(zones)]).take(np.tile(np.arange(zones), count)),
     }
     table = pa.table(keys | {column: value.ravel().round(2) for column, value in values.items()})
+    if by_zone:
+        table = table.sort_by("zone")
     pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
     return count * zones
 
@@ -89,12 +94,12 @@ def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def compare(title: str, write: Callable[..., int], size: float, zones: int, repeats: int) -> None:
-    """Print the quickest run of each reader."""
+    """Print the median run of each reader."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "load.csv"
         rows = _apart(write, path, size, zones)
         runs = [[_apart(_measure, read, path) for read in (with_pandas, with_stve)] for _ in range(repeats)]
-    rival, ours = (min(costs) for costs in zip(*runs, strict=True))
+    rival, ours = (sorted(costs)[repeats // 2] for costs in zip(*runs, strict=True))
     if not np.isclose(ours.total, rival.total, rtol=1e-9):
         sys.exit(f"{title}: stve read a total of {ours.total}, but the file holds {rival.total}")
     times = f"{rival.seconds:>10.2f}{ours.seconds:>8.2f}{ours.seconds / rival.seconds:>7.2f}"
@@ -117,6 +122,7 @@ def main() -> None:
             zones,
             repeats=7,
         )
+    compare("the same, sorted by zone", partial(write_hourly, by_zone=True), 10, zones, repeats=7)
     compare(f"daily, {feeders:,} zones, 4 years", write_daily, 1461, feeders, repeats=1)
 
 

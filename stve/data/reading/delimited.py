@@ -15,7 +15,7 @@ from stve.data.reading.body import collect_columns, is_other_header
 from stve.data.reading.decoding import as_utf8
 from stve.data.reading.header import HEAD_ROWS, Head, find_head
 from stve.data.reading.html_tables import html_rows, is_markup
-from stve.data.reading.large_text import parse_columns
+from stve.data.reading.large_text import CODED, STAMP, parse_columns
 from stve.data.reading.limits import MAX_COLUMNS, MEGABYTE
 from stve.data.reading.numerals import is_number
 from stve.data.reading.options import ReadOptions
@@ -28,6 +28,7 @@ _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ":
 # Arrow reads larger files; Python's reader, which forgives more, reads the rest and those Arrow declines.
 LARGE_BYTES = 2 * MEGABYTE
 _HEAD_CHARACTERS = 2 * MEGABYTE
+_ISO_STAMP = re.compile(r"20\d\d-\d\d-\d\d[ T]\d\d:\d\d(:00)?")
 
 
 def read_delimited(source: Source, file: int, options: ReadOptions, scratch: Path) -> Table:
@@ -118,10 +119,11 @@ def _read_large(
         return None
     types = [_arrow_type(name, texts, separator) for name, texts in zip(names, cells, strict=True)]
     offset = len("".join(lines[:skipped]).encode())
-    untyped = [pa.string() if kind == pa.float64() else kind for kind in types]
-    for attempt in [types] if types == untyped else [types, untyped]:
+    unstamped = tuple(CODED if kind == STAMP else kind for kind in types)
+    untyped = tuple(pa.string() if kind == pa.float64() else kind for kind in unstamped)
+    for attempt in dict.fromkeys([tuple(types), unstamped, untyped]):
         try:
-            parsed = parse_columns(path, offset, separator, attempt)
+            parsed = parse_columns(path, offset, separator, list(attempt))
         except pa.ArrowInvalid:
             continue
         columns = [Column(name, cells) for name, cells in zip(names, parsed, strict=True)]
@@ -143,6 +145,9 @@ def _has_other_header(columns: list[Column]) -> bool:
 
 
 def _arrow_type(name: str, texts: list[str], separator: str) -> pa.DataType:
+    # Stamps that change from row to row are quicker to parse than to look up.
+    if 2 * len(set(texts)) > len(texts) and all(map(_ISO_STAMP.fullmatch, texts)):
+        return STAMP
     fractions = [text for text in texts if not is_missing(text) and not text.isdigit()]
     if (
         not fractions
@@ -150,7 +155,7 @@ def _arrow_type(name: str, texts: list[str], separator: str) -> pa.DataType:
         or vocabulary.is_key(name)
         or vocabulary.TIME.make_up(name)
     ):
-        return pa.dictionary(pa.int32(), pa.string())
+        return CODED
     plain = all(re.fullmatch(r"-?\d+(\.\d+)?", text) for text in fractions)
     has_decimals = separator == "," or any(re.search(r"\.(\d\d?|\d{4,})$", text) for text in fractions)
     return pa.float64() if plain and has_decimals else pa.string()

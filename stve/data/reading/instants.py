@@ -1,5 +1,7 @@
 """From times on the file's clock to intervals in UTC."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 
@@ -36,11 +38,12 @@ class Converter:
         """Numbered periods that their day has no room for."""
         return self._overruns[moment]
 
-    def on_grid(self, step: int) -> bool:
-        """Whether all moments lie whole steps apart, on either side of a clock change."""
+    @cached_property
+    def is_hourly(self) -> bool:
+        """Whether all moments lie whole hours apart, on either side of a clock change."""
         valid = self._timeline.valid
         instants, shifts = self._instant[valid], self._shift[valid]
-        return not (((instants - instants[0]) % step).any() or (shifts % step).any())
+        return not (((instants - instants[0]) % HOUR).any() or (shifts % HOUR).any())
 
     def instants(
         self, moment: np.ndarray, series: np.ndarray, value: np.ndarray

@@ -13,11 +13,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from stve.data.blocks import as_ready, in_threads
+from stve.data.blocks import as_ready, in_stretches, in_threads
 from stve.data.reading.limits import MEGABYTE
 from stve.data.reading.numerals import is_number
 
 BLOCK_BYTES = 8 * MEGABYTE
+CODED, STAMP = pa.dictionary(pa.int32(), pa.string()), pa.timestamp("s")
 _BLANKS = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "-", "ND", "n/e", "#N/A"]
 
 
@@ -73,38 +74,66 @@ def _block_parser(
 
 
 class _GrowingColumn:
-    """Numbers, and the codes of text that repeats, end up in one numpy array; other text stays in chunks."""
+    """Numbers, stamps and the codes of text that repeats end up in one array; other text stays in chunks."""
 
     def __init__(self, kind: pa.DataType, blocks: int) -> None:
-        self._kind, self._blocks, self._is_coded = kind, blocks, pa.types.is_dictionary(kind)
-        self._values: np.ndarray = np.empty(0, np.int32 if self._is_coded else np.float64)
+        self._kind, self._blocks = kind, blocks
+        self._values: np.ndarray = np.empty(0)
         self._ends = [0]
         self._texts: list[pa.Array] = []
 
     def append(self, chunk: pa.Array) -> None:
-        if pa.types.is_string(self._kind):
+        if self._kind == pa.string():
             self._texts.append(chunk)
             return
-        if self._is_coded:
+        if self._kind == CODED:
             self._texts.append(chunk.dictionary)
             chunk = chunk.indices
-        start, end = self._ends[-1], self._ends[-1] + len(chunk)
+        values = _minutes(chunk) if self._kind == STAMP else chunk.to_numpy(zero_copy_only=False)
+        start, end = self._ends[-1], self._ends[-1] + len(values)
         if end > len(self._values):
             # Room that is never written to costs nothing.
             filled = self._values[:start]
-            self._values = np.empty(max(end, len(chunk) * self._blocks) * 3 // 2, filled.dtype)
+            self._values = np.empty(max(end, len(values) * self._blocks) * 3 // 2, values.dtype)
             self._values[:start] = filled
-        self._values[start:end] = chunk.to_numpy(zero_copy_only=False)
+        self._values[start:end] = values
         self._ends.append(end)
 
     def finish(self) -> pa.ChunkedArray:
         values = self._values[: self._ends[-1]]
-        if pa.types.is_string(self._kind) or not len(values):
-            return pa.chunked_array(self._texts if pa.types.is_string(self._kind) else [], self._kind)
-        if not self._is_coded:
+        if self._kind == pa.string():
+            return pa.chunked_array(self._texts, self._kind)
+        if not len(values):
+            raise pa.ArrowInvalid("no row has the right number of cells")
+        if self._kind == pa.float64():
             return pa.chunked_array([pa.array(values)])
+        labels = _code_minutes(values) if self._kind == STAMP else self._unite_codes()
+        return pa.chunked_array([pa.DictionaryArray.from_arrays(values, labels, safe=False)])
+
+    def _unite_codes(self) -> pa.Array:
         union = pa.concat_arrays(self._texts).dictionary_encode()
         recodings = np.split(union.indices.to_numpy(), np.cumsum([len(texts) for texts in self._texts[:-1]]))
         for (start, end), recoding in zip(pairwise(self._ends), recodings, strict=True):
-            values[start:end] = recoding.take(values[start:end], mode="clip")
-        return pa.chunked_array([pa.DictionaryArray.from_arrays(values, union.dictionary, safe=False)])
+            self._values[start:end] = recoding.take(self._values[start:end], mode="clip")
+        return union.dictionary
+
+
+def _minutes(stamps: pa.Array) -> np.ndarray:
+    """Minutes since 1970, and -1 for a blank."""
+    seconds = stamps.view(pa.int64()).fill_null(-60).to_numpy()
+    minutes = (seconds // 60).astype(np.int32)
+    if (minutes * np.int64(60) != seconds).any() or np.count_nonzero(minutes < 0) > stamps.null_count:
+        raise pa.ArrowInvalid("a stamp is not a whole minute since 1970")
+    return minutes
+
+
+def _code_minutes(minutes: np.ndarray) -> pa.Array:
+    """Replace `minutes` by codes, in place, and return the text of each code."""
+    # Indexed by the minute, with the blank last. Only the pages that are touched take memory.
+    seen = np.zeros(int(minutes.max()) + 2, dtype=bool)
+    in_stretches(lambda rows: seen.put(minutes[rows], True), len(minutes))
+    distinct = np.flatnonzero(seen)
+    codes = np.empty(len(seen), dtype=np.int32)
+    codes[distinct] = np.arange(len(distinct))
+    in_stretches(lambda rows: np.copyto(minutes[rows], codes.take(minutes[rows])), len(minutes))
+    return pa.array(60 * distinct, STAMP, mask=distinct == len(seen) - 1).cast(pa.string()).fill_null("")

@@ -27,7 +27,7 @@ class IntervalPlacer:
     def batch(self, measure: Measure) -> Batch:
         self._check_periods(measure)
         # Readings that lie whole hours apart each last an hour, so their neighbours need not be found.
-        hourly = self._step == HOUR and not self._layout.timeline.period and self._converter.on_grid(HOUR)
+        hourly = self._step == HOUR and not self._layout.timeline.period and self._converter.is_hourly
         plain = hourly and not (self._stacked or self._clocks.padded)
         return self._in_file_order(measure) if plain else self._by_series(measure)
 

@@ -11,6 +11,7 @@ HOURS = pd.date_range("2024-10-22", "2024-11-01", freq="h", tz="Europe/Paris", i
 POWER = np.random.default_rng(0).normal(1000, 30, (len(HOURS), len(ZONES))).round(2)
 ENERGY = pd.DataFrame(POWER, columns=ZONES).groupby(HOURS.date).sum()
 ROWS = [f"{hour:%F %R},{zone},{POWER[t, z]}" for t, hour in enumerate(HOURS) for z, zone in enumerate(ZONES)]
+BY_ZONE = ROWS[::3] + ROWS[1::3] + ROWS[2::3]
 
 
 @pytest.fixture(autouse=True, params=[1, 997])
@@ -28,12 +29,22 @@ def assert_energy(daily):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize(
     "rows",
-    [ROWS, ROWS[::3] + ROWS[1::3] + ROWS[2::3], [ROWS[1], ROWS[0], *ROWS[2:]], [*ROWS, "", "End of report"]],
-    ids=["by time", "by zone", "out of turn", "footer"],
+    [ROWS, BY_ZONE, [ROWS[1], ROWS[0], *ROWS[2:]]],
+    ids=["by time", "by zone", "out of turn"],
 )
-def test_no_row_is_doubled_or_lost_between_blocks(read, monkeypatch, rows, newline):
+@pytest.mark.parametrize("footer", [[], ["", "", "End of report"], ["Total,,"]])
+def test_no_row_is_doubled_or_lost_between_blocks(read, monkeypatch, rows, newline, footer):
     monkeypatch.delattr(delimited, "collect_columns")  # the reader of small files must not step in
-    assert_energy(read(newline.join(["time,zone,load (MW)", *rows]), timezone="Europe/Paris"))
+    assert_energy(read(newline.join(["time,zone,load (MW)", *rows, *footer]), timezone="Europe/Paris"))
+
+
+def test_a_late_stamp_with_seconds_keeps_them(read):
+    rows = [*BY_ZONE[:-1], BY_ZONE[-1].replace(":00", ":00:30")]
+    load = read(["time,zone,load (MW)", *rows], timezone="Europe/Paris").load.query("zone == 'b'")["load"]
+    # The reading before it lasts 30 s longer.
+    assert load.iloc[9] == pytest.approx(
+        ENERGY["b"].iloc[-1] + (POWER[-2, 2] - POWER[-1, 2]) / 120, rel=1e-12
+    )
 
 
 def test_rows_that_get_much_shorter_all_find_room(read):
