@@ -1,7 +1,8 @@
 """What `stve run` costs as zones and history grow: `python -m benchmarks.scale`.
 
 Every figure is the whole command, with Prefect and MLflow embedded and default settings. Each zone has its
-own temperature, and each day arrives as a file of its own.
+own temperature, and each day arrives as a file of its own. The workspaces take turns, morning by morning, so
+that a machine whose speed drifts favours none.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -82,63 +84,49 @@ def run(folder: Path) -> Cost:
     return Cost(time.perf_counter() - started, peak / 1e9)
 
 
-def measure(folder: Path, zones: int, history: int, mornings: int) -> Cost:
-    """Returns the plain mornings' median time and highest memory. The last morning is the heaviest."""
+def runs(folder: Path, zones: int, history: int, mornings: int) -> Iterator[Cost]:
+    """The first run, the plain mornings, and a last one with checkpoints and retraining."""
     random = np.random.default_rng(0)
-    level, dates = random.normal(6, 1, zones), pd.date_range(end=LAST_DAY, periods=history + mornings)
+    level, dates = random.normal(6, 1, zones), pd.date_range(end=LAST_DAY, periods=history + mornings + 2)
     (folder / "data").mkdir(parents=True)
     step = max(ROWS_PER_FILE // zones, 1)
     settings = 'country = "US"\n'
     for start in range(0, history, step):
-        made_up(zones, dates[start : min(start + step, history)], level, random).to_parquet(
-            folder / f"data/history{start}.parquet"
-        )
-        settings += f'[[files]]\npath = "data/history{start}.parquet"\n'
-    made_up(zones, dates[history : history + 1], level, random).to_csv(folder / "data/day0.csv", index=False)
-    (folder / "stve.toml").write_text(settings + '[[files]]\npath = "data/day*.csv"\n')
-    print(f"{zones:6,} zones, {history:6,} days: first run {run(folder)}", end="", flush=True)
-    costs = []
-    for morning in range(1, mornings):
-        day = dates[history + morning : history + morning + 1]
-        made_up(zones, day, level, random).to_csv(folder / f"data/day{morning}.csv", index=False)
-        if day[0] == LAST_DAY:
-            with (folder / "stve.toml").open("a") as file:
-                file.write("[retraining]\nmax_age_days = 1\n")
-        costs.append(run(folder))
-    *plain, heaviest = costs
-    daily = Cost(statistics.median(cost.seconds for cost in plain), max(cost.gigabytes for cost in plain))
-    print(f"; daily run {daily}; with checkpoints and retraining {heaviest}", flush=True)
-    return daily
+        name = f"data/history{start}.parquet"
+        made_up(zones, dates[start : min(start + step, history)], level, random).to_parquet(folder / name)
+        settings += f'[[files]]\npath = "{name}"\n'
+    settings += '[[files]]\npath = "data/day*.csv"\n'
+    for day in dates[history:]:
+        rows = made_up(zones, pd.DatetimeIndex([day]), level, random)
+        rows.to_csv(folder / f"data/day{day:%F}.csv", index=False)
+        (folder / "stve.toml").write_text(settings + "[retraining]\nmax_age_days = 1\n" * (day == LAST_DAY))
+        yield run(folder)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--zones", type=int, default=10_000)
-    parser.add_argument(
-        "--long-zones", type=int, default=1000, help="zones in the test of ten times the history"
-    )
     parser.add_argument("--mornings", type=int, default=3)
     parser.add_argument("--keep", type=Path, help="leave the workspaces in this folder")
     options = parser.parse_args()
     root = options.keep or Path(tempfile.mkdtemp())
-    print(f"{os.cpu_count()} cores")
+    sizes = [(20, FOUR_YEARS), (options.zones, FOUR_YEARS), (options.zones, 10 * FOUR_YEARS)]
+    print(f"{os.cpu_count()} cores; at 10,000 zones this takes about half an hour", flush=True)
     try:
-        sizes = [
-            (20, FOUR_YEARS),
-            (options.zones, FOUR_YEARS),
-            (options.long_zones, FOUR_YEARS),
-            (options.long_zones, 10 * FOUR_YEARS),
-        ]
-        cost = {
-            size: measure(root / "{}x{}".format(*size), *size, options.mornings + 2)
-            for size in dict.fromkeys(sizes)
-        }
+        sites = [runs(root / str(number), *size, options.mornings) for number, size in enumerate(sizes)]
+        turns = list(zip(*sites, strict=True))
     finally:
         if options.keep is None:
             shutil.rmtree(root)
-    few, many, short, long = (cost[size].seconds for size in sizes)
+    medians = []
+    for (zones, history), (first, *plain, heaviest) in zip(sizes, zip(*turns, strict=True), strict=True):
+        medians.append(statistics.median(cost.seconds for cost in plain))
+        daily = Cost(medians[-1], max(cost.gigabytes for cost in plain))
+        print(f"{zones:6,} zones, {history:6,} days: first run {first}; daily run {daily}", end="")
+        print(f"; with checkpoints and retraining {heaviest}")
+    few, many, long = medians
     print(f"daily run, {options.zones:,} zones against 20: {many / few:.2f}x")
-    print(f"daily run, ten times the history ({options.long_zones:,} zones): {long / short:.2f}x")
+    print(f"daily run, ten times the history: {long / many:.2f}x")
 
 
 if __name__ == "__main__":
