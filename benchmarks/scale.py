@@ -111,7 +111,7 @@ def main() -> None:
     options = parser.parse_args()
     root = options.keep or Path(tempfile.mkdtemp())
     sizes = [(20, FOUR_YEARS), (options.zones, FOUR_YEARS), (options.zones, 10 * FOUR_YEARS)]
-    print(f"{os.cpu_count()} cores; at 10,000 zones this takes about half an hour", flush=True)
+    print(f"{os.cpu_count()} cores; at 10,000 zones this takes over 20 minutes", flush=True)
     try:
         sites = [runs(root / str(number), *size, options.mornings) for number, size in enumerate(sizes)]
         turns = list(zip(*sites, strict=True))
