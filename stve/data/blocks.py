@@ -36,8 +36,9 @@ def as_ready(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[
 
 
 def in_stretches(work: Callable[[slice], Result], rows: int) -> list[Result]:
-    """Call `work` on consecutive rows, whatever their series."""
-    return in_threads(work, [slice(first, first + _BLOCK_ROWS) for first in range(0, rows, _BLOCK_ROWS)])
+    """Call `work` on consecutive rows, whatever their series. About a block's worth stays in one piece."""
+    cuts = [0, *range(_BLOCK_ROWS, rows - _BLOCK_ROWS, _BLOCK_ROWS), rows]
+    return in_threads(work, [slice(*ends) for ends in pairwise(cuts)])
 
 
 def map_series(work: Callable[[Block], Result], series: np.ndarray) -> list[Result]:

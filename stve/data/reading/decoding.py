@@ -3,12 +3,8 @@
 import codecs
 import re
 import shutil
-from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from stve.data.blocks import in_threads
 from stve.data.reading import vocabulary
 from stve.data.reading.limits import MEGABYTE
 from stve.data.reading.table import NothingToRead, quoted
@@ -22,7 +18,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = ("cp1252", "cp1250", "cp932", "gb18030", "cp949", "cp1251", "cp1254", "mac-roman", "cp850")
-_STRETCH = 2 * MEGABYTE
 _NON_ASCII_LINE = re.compile(rb"^.*[\x80-\xff].*$", re.MULTILINE)
 
 
@@ -72,8 +67,6 @@ def _detect(source: Source) -> tuple[str, bool]:
 
 
 def _first_bad_block(path: Path) -> bytes | None:
-    if all(in_threads(partial(_is_ascii, path), range(0, path.stat().st_size, _STRETCH))):
-        return None
     decoder = codecs.getincrementaldecoder("utf-8")()
     with path.open("rb") as file:
         while block := file.read(MEGABYTE // 8):
@@ -82,12 +75,6 @@ def _first_bad_block(path: Path) -> bytes | None:
             except UnicodeDecodeError:
                 return block
     return None
-
-
-def _is_ascii(path: Path, offset: int) -> bool:
-    with path.open("rb") as file:
-        file.seek(offset)
-        return bool(np.frombuffer(file.read(_STRETCH), np.uint8).max(initial=0) < 0x80)
 
 
 def _code_page(block: bytes) -> str:

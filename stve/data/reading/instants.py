@@ -56,7 +56,7 @@ class Converter:
             self._instant.take(codes, out=instants[rows], mode="clip")
             return rows.start + np.flatnonzero(self._special[codes])
 
-        rows = np.concatenate([np.arange(0), *in_stretches(look_up, len(moment))])
+        rows = np.concatenate(in_stretches(look_up, len(moment)))
         if len(rows):
             instants[rows], exists[rows] = self._near_changes(moment[rows], series[rows], value[rows])
         return instants, exists

@@ -16,6 +16,7 @@ import pyarrow.csv
 from stve.data.blocks import as_ready, in_stretches, in_threads
 from stve.data.reading.limits import MEGABYTE
 from stve.data.reading.numerals import is_number
+from stve.data.reading.table import unite_codes
 
 BLOCK_BYTES = 8 * MEGABYTE
 CODED, STAMP = pa.dictionary(pa.int32(), pa.string()), pa.timestamp("s")
@@ -79,7 +80,7 @@ class _GrowingColumn:
     def __init__(self, kind: pa.DataType, blocks: int) -> None:
         self._kind, self._blocks = kind, blocks
         self._values: np.ndarray = np.empty(0)
-        self._ends = [0]
+        self._lengths: list[int] = []
         self._texts: list[pa.Array] = []
 
     def append(self, chunk: pa.Array) -> None:
@@ -90,32 +91,28 @@ class _GrowingColumn:
             self._texts.append(chunk.dictionary)
             chunk = chunk.indices
         values = _minutes(chunk) if self._kind == STAMP else chunk.to_numpy(zero_copy_only=False)
-        start, end = self._ends[-1], self._ends[-1] + len(values)
+        start = sum(self._lengths)
+        end = start + len(values)
         if end > len(self._values):
             # Room that is never written to costs nothing.
             filled = self._values[:start]
             self._values = np.empty(max(end, len(values) * self._blocks) * 3 // 2, values.dtype)
             self._values[:start] = filled
         self._values[start:end] = values
-        self._ends.append(end)
+        self._lengths.append(len(values))
 
     def finish(self) -> pa.ChunkedArray:
-        values = self._values[: self._ends[-1]]
+        values = self._values[: sum(self._lengths)]
         if self._kind == pa.string():
             return pa.chunked_array(self._texts, self._kind)
         if not len(values):
             raise pa.ArrowInvalid("no row has the right number of cells")
         if self._kind == pa.float64():
             return pa.chunked_array([pa.array(values)])
-        labels = _code_minutes(values) if self._kind == STAMP else self._unite_codes()
+        labels = (
+            _code_minutes(values) if self._kind == STAMP else unite_codes(values, self._lengths, self._texts)
+        )
         return pa.chunked_array([pa.DictionaryArray.from_arrays(values, labels, safe=False)])
-
-    def _unite_codes(self) -> pa.Array:
-        union = pa.concat_arrays(self._texts).dictionary_encode()
-        recodings = np.split(union.indices.to_numpy(), np.cumsum([len(texts) for texts in self._texts[:-1]]))
-        for (start, end), recoding in zip(pairwise(self._ends), recodings, strict=True):
-            self._values[start:end] = recoding.take(self._values[start:end], mode="clip")
-        return union.dictionary
 
 
 def _minutes(stamps: pa.Array) -> np.ndarray:

@@ -112,15 +112,18 @@ class Column:
 
 
 def _with_one_dictionary(chunks: list[pa.DictionaryArray]) -> pa.DictionaryArray:
-    union = pa.concat_arrays([chunk.dictionary for chunk in chunks]).dictionary_encode()
-    recodings = np.split(
-        union.indices.to_numpy(), np.cumsum([len(chunk.dictionary) for chunk in chunks[:-1]])
-    )
-    codes = np.empty(sum(map(len, chunks)), dtype=np.int32)
-    targets = np.split(codes, np.cumsum([len(chunk) for chunk in chunks[:-1]]))
-    for chunk, recoding, target in zip(chunks, recodings, targets, strict=True):
-        recoding.take(chunk.indices.to_numpy(), out=target, mode="clip")
-    return pa.DictionaryArray.from_arrays(codes, union.dictionary, safe=False)
+    codes = np.concatenate([chunk.indices.to_numpy() for chunk in chunks], dtype=np.int32)
+    labels = unite_codes(codes, [len(chunk) for chunk in chunks], [chunk.dictionary for chunk in chunks])
+    return pa.DictionaryArray.from_arrays(codes, labels, safe=False)
+
+
+def unite_codes(codes: np.ndarray, lengths: list[int], dictionaries: list[pa.Array]) -> pa.Array:
+    """Recode, in place, runs of `codes` that each have a dictionary. Returns the one that they then share."""
+    union = pa.concat_arrays(dictionaries).dictionary_encode()
+    recodings = np.split(union.indices.to_numpy(), np.cumsum([len(texts) for texts in dictionaries[:-1]]))
+    for run, recoding in zip(np.split(codes, np.cumsum(lengths[:-1])), recodings, strict=True):
+        run[:] = recoding.take(run, mode="clip")
+    return union.dictionary
 
 
 class Origin(NamedTuple):
